@@ -21,11 +21,11 @@ import pandas as pd
 from indextrack import Market, Model, Problem, load_market, make_problem
 from indextrack.data import instances
 from indextrack.data.instances import BestKnown
-from indextrack.data.market import decision_days
 from indextrack.experiments import published
 from indextrack.solvers import fast_search
 from indextrack.solvers.exact import Proof
 from indextrack.support.files import atomic
+from indextrack_core.calendar import period_ends
 from indextrack_core.estimation import decay, ewma
 from indextrack_core.solution import reaches
 from indextrack_core.threads import one_thread
@@ -54,13 +54,13 @@ def recipes(folder: Path) -> Iterator[Recipe]:
         ("eurostoxx50", [2021], (5, 10, 20)),
     ):
         market = load_market(folder / name)
-        for day in decision_days(market, "quarterly"):
-            if day.label.month != 6 or day.label.year not in years:
+        for day in market.prices.index[period_ends(market, "quarterly")]:
+            if day.month != 6 or day.year not in years:
                 continue
-            stem = f"{name}-{day.label.year}"
+            stem = f"{name}-{day.year}"
             for reading in ("shares", "value"):
                 model = Model(reading, "ewma", lookback=504, half_life=504)
-                end = f"{day.label:%Y-%m-%d}"
+                end = f"{day:%Y-%m-%d}"
                 yield Recipe(f"{stem}-{reading}", f"{stem}.npy", market, end, model, sizes)
     for number in range(1, 7):
         market = load_market(folder / "orlib" / f"indtrack{number}.txt")

@@ -18,7 +18,6 @@ from indextrack.support.errors import DataError
 from indextrack.support.findings import Case, Finding, Severity, day, itemised, ranked
 from indextrack_core import market as core
 from indextrack_core.arrays import Floats
-from indextrack_core.calendar import period_ends
 
 RETURNS_PER_STOCK = 2  # with no more than this for each weight, a fit mostly follows noise
 
@@ -164,6 +163,15 @@ class Market(core.Market):
             stopped=stopped,
         )
 
+    def members_window(
+        self, row: int, lookback: int, among: Collection[str] | None = None
+    ) -> Window:
+        """Return the `window` of the stocks that are members at `row`, or of those `among` some."""
+        eligible: Collection[str] | None = self.members(row)
+        if among is not None:
+            eligible = among if eligible is None else set(among).intersection(eligible)
+        return self.window(row, lookback, eligible)
+
     def findings_for(self, row: int, lookback: int) -> tuple[Finding, ...]:
         """Return the warnings, without those on the calendar before a decision's look-back."""
         first = row - lookback
@@ -256,33 +264,3 @@ class Market(core.Market):
         spells = self.membership[self.membership["ticker"].isin(list(known))]
         tickers = np.array([known[ticker] for ticker in spells["ticker"]], dtype=object)
         return tickers, spells["start"].to_numpy(), spells["end"].to_numpy()
-
-
-@dataclass(frozen=True)
-class DecisionDay:
-    """A row of a market, at whose close a portfolio is chosen."""
-
-    market: Market
-    row: int
-
-    @property
-    def label(self) -> Any:
-        """The row's date, or its week's number where the market has no dates."""
-        return self.market.prices.index[self.row]
-
-    def window(self, lookback: int, among: Collection[str] | None = None) -> Window:
-        """Return the `lookback` returns up to this day, of the stocks that are members on it.
-
-        `among` narrows the stocks further.
-        """
-        eligible: Collection[str] | None = self.market.members(self.row)
-        if among is not None:
-            eligible = among if eligible is None else set(among).intersection(eligible)
-        return self.market.window(self.row, lookback, eligible)
-
-
-def decision_days(
-    market: Market, every: str, *, first: int = 0, stop: int | None = None
-) -> list[DecisionDay]:
-    """Return the days of `period_ends`."""
-    return [DecisionDay(market, row) for row in period_ends(market, every, first=first, stop=stop)]

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from indextrack.data import Market, Window
-from indextrack.data.market import DecisionDay, decision_days
 from indextrack.experiments.engine.catalogue import Experiment
 from indextrack.experiments.engine.runner import Session, UnavailableError, task
 from indextrack.experiments.shared.candidates import (
@@ -27,6 +26,7 @@ from indextrack.experiments.shared.protocol import YEARS
 from indextrack.risk.forecast import Calibration, Outlook, calibrated, outlook
 from indextrack.risk.model import build_problem
 from indextrack.risk.structure import LEAST_PERIODS, fit_risk
+from indextrack_core.calendar import period_ends
 from indextrack_core.holding import hold, tracking_error
 
 VARIANTS = ("usual", "one year", "few stocks", "weekly")  # of what a decision gets to see
@@ -52,7 +52,7 @@ def outcomes(
     lookback = min(year if variant == "one year" else DEFAULT.periods(market, row), row)
     if lookback < LEAST_PERIODS:
         return pd.DataFrame()
-    window = DecisionDay(market, row).window(lookback, few if variant == "few stocks" else None)
+    window = market.members_window(row, lookback, few if variant == "few stocks" else None)
     records = []
     for model in models:
         q = build_problem(window, DEFAULT if model == "random" else MODELS[model][0]).q
@@ -97,12 +97,12 @@ def decisions(market: Market, years: list[int] | None = None) -> dict[int, int]:
     year = market.periods_per_year
     if not isinstance(labels, pd.DatetimeIndex):
         middle = (len(labels) - 1) // 2
-        days = decision_days(market, "quarterly", first=middle, stop=len(labels) - year)
-        return {day.row: 0 for day in days}
+        rows = period_ends(market, "quarterly", first=middle, stop=len(labels) - year)
+        return dict.fromkeys(rows, 0)
     first = math.ceil((1.9 if years is None else 0.45) * year)
     stop = math.ceil(len(labels) - 0.98 * year)
-    days = decision_days(market, "quarterly", first=first, stop=stop)
-    ending = {day.row: day.label.year + 1 for day in days}
+    rows = period_ends(market, "quarterly", first=first, stop=stop)
+    ending = {row: labels[row].year + 1 for row in rows}
     return {row: end for row, end in ending.items() if years is None or end in years}
 
 

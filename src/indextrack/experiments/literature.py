@@ -11,7 +11,6 @@ import pandas as pd
 
 from indextrack.data import Market
 from indextrack.data.instances import matching_instances, read_instance
-from indextrack.data.market import DecisionDay
 from indextrack.experiments.engine.catalogue import Experiment
 from indextrack.experiments.engine.runner import Session, task
 from indextrack.experiments.engine.source import Instances
@@ -109,7 +108,7 @@ def on_unseen_year(
     market: Market, *, date: str, model: str, k: int, methods: list[str | Solver], seed: int
 ) -> pd.DataFrame:
     """Let each method choose from the prices up to `date`, and hold its basket for a year."""
-    window = DecisionDay(market, market.row(date)).window(LOOKBACK)
+    window = market.members_window(market.row(date), LOOKBACK)
     problem = build_problem(window, MODELS[model])
     rows = []
     for method in ["fast", *methods]:

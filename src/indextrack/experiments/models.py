@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from indextrack.data import Market
-from indextrack.data.market import DecisionDay, decision_days
 from indextrack.experiments.engine.catalogue import Experiment
 from indextrack.experiments.engine.runner import Session, UnavailableError, task
 from indextrack.experiments.shared.candidates import (
@@ -31,6 +30,7 @@ from indextrack.experiments.shared.protocol import YEARS
 from indextrack.portfolio.replay import replay
 from indextrack.risk.model import build_problem
 from indextrack.support.functions import load_function
+from indextrack_core.calendar import period_ends
 from indextrack_core.estimation import Estimator
 from indextrack_core.holding import Track
 
@@ -61,7 +61,7 @@ def holdings(
     chosen: dict[tuple[int, int], dict[int, pd.Series]] = defaultdict(dict)
     for row in decisions:
         lookback = parts[0].lookback or DEFAULT.periods(market, row)
-        window = DecisionDay(market, row).window(min(lookback, row))
+        window = market.members_window(row, min(lookback, row))
         q = np.mean([build_problem(window, part).q for part in parts], axis=0)
         for k, seed in product(ks, range(seeds)):
             weights = pd.Series(basket(q, k, seed, effort), window.tickers)
@@ -102,11 +102,10 @@ def calendar(market: Market, years: list[int] | None = None) -> dict[int, list[i
     year = market.periods_per_year
     last = len(labels) - 1
     if not isinstance(labels, pd.DatetimeIndex):
-        quarters = decision_days(market, "quarterly", first=last // 2, stop=last - 1)
-        rows = [*(day.row for day in quarters), last]
+        rows = [*period_ends(market, "quarterly", first=last // 2, stop=last - 1), last]
         return {1 + i // 4: rows[i : i + 5] for i in range(0, len(rows) - 1, 4)}
-    month_ends = decision_days(market, "monthly", first=math.ceil(1.9 * year), stop=last)
-    rows = [*(day.row for day in month_ends), last]  # the last row may end the last December
+    month_ends = period_ends(market, "monthly", first=math.ceil(1.9 * year), stop=last)
+    rows = [*month_ends, last]  # the last row may end the last December
     found = {}
     for number in years or labels.year.unique().tolist():
         span = [row for row in rows if labels[row].year == number - 1 and labels[row].month == 12]

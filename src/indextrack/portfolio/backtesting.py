@@ -12,7 +12,6 @@ import pandas as pd
 from tqdm import tqdm
 
 from indextrack.data import Market
-from indextrack.data.market import decision_days
 from indextrack.data.targets import first_row
 from indextrack.portfolio import gate, summary
 from indextrack.portfolio.account import open_account
@@ -27,7 +26,7 @@ from indextrack.risk.model import Model
 from indextrack.solvers import Search
 from indextrack.support.errors import InfeasibleError, InputError, or_default
 from indextrack.support.findings import Finding, Severity, day, listing, ranked
-from indextrack_core.calendar import FREQUENCIES
+from indextrack_core.calendar import FREQUENCIES, period_ends
 from indextrack_core.holding import Ledger, Track, excess_return, tracking_error
 from indextrack_core.market import as_date
 from indextrack_core.solution import require_count
@@ -207,8 +206,7 @@ def decision_rows(
         raise InputError(f"the history is too short: there are no prices before {day(labels[0])}")
     if every == "never":
         return [first], last
-    days = decision_days(market, every, first=first, stop=last)
-    return sorted({first, *(decision_day.row for decision_day in days)}), last
+    return sorted({first, *period_ends(market, every, first=first, stop=last)}), last
 
 
 def _opening(

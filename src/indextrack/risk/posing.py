@@ -7,7 +7,6 @@ import pandas as pd
 
 from indextrack.data import Market, load_market
 from indextrack.data.instances import Instance, instance_names, read_instance
-from indextrack.data.market import DecisionDay
 from indextrack.risk.model import Model, build_problem
 from indextrack.support.errors import DataError, or_default
 from indextrack_core.estimation import Problem, per_year, relative_to
@@ -33,7 +32,7 @@ def make_problem(market: Market, *, end: Any = None, model: Model | None = None)
     """
     row = market.row(end)
     model = or_default(model, Model).on(market, row)
-    return build_problem(DecisionDay(market, row).window(model.periods(market, row)), model)
+    return build_problem(market.members_window(row, model.periods(market, row)), model)
 
 
 def load_instance(name: str) -> Problem:

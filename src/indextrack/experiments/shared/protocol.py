@@ -6,12 +6,11 @@ from typing import Any
 import pandas as pd
 
 from indextrack.data import Market
-from indextrack.data.market import decision_days
 from indextrack.experiments.engine.runner import Session, UnavailableError
 from indextrack.experiments.engine.source import Instances
 from indextrack.support.errors import InputError
 from indextrack.support.findings import day
-from indextrack_core.calendar import LOOKBACK, YEAR
+from indextrack_core.calendar import LOOKBACK, YEAR, period_ends
 
 YEARS = list(range(2011, 2019))
 
@@ -48,7 +47,7 @@ def _usable_rows(
         raise UnavailableError("the paper's experiments need daily, dated prices")
     if not all(1900 < year < 2200 for year in years):
         raise UnavailableError(f"years are written as 2015, got {years}")
-    year_by_row = {end.row: year_of(end.label) for end in decision_days(market, every)}
+    year_by_row = {row: year_of(dates[row]) for row in period_ends(market, every)}
     wanted = [row for row, year in year_by_row.items() if year in years]
     rows = [row for row in wanted if lookback <= row < len(dates) - held]
     need = f"{lookback} days of prices before them" + (" or a year after" if held else "")

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from indextrack.data import Market, Window
-from indextrack.data.market import DecisionDay
 from indextrack.experiments.engine.methods import methods_digest, options, search_with
 from indextrack.experiments.engine.runner import Session, UnavailableError
 from indextrack.experiments.engine.source import Instances, Source
@@ -112,7 +111,7 @@ class Setup:
 
     def window(self, market: Market, date: str) -> Window:
         """Return the look-back up to `date`, of that day's members if the market knows them."""
-        return DecisionDay(market, market.row(date)).window(self.lookback)
+        return market.members_window(market.row(date), self.lookback)
 
     def problem(self, source: Source, date: str) -> Problem:
         """Return the problem of `date`, from prices or from the shipped instances."""
@@ -132,7 +131,7 @@ class Setup:
             rows = np.sort(generator.permutation(len(q))[:stocks])
             return q[np.ix_(rows, rows)]
         drawn = generator.permutation(self.window(source, date).tickers)[:stocks]
-        window = DecisionDay(source, source.row(date)).window(self.lookback, drawn.tolist())
+        window = source.members_window(source.row(date), self.lookback, drawn.tolist())
         return build_problem(window, self.model()).q
 
     def _instance(self, shipped: Instances, date: str) -> str:
