@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from indextrack.experiments import rebalancing
-from indextrack.experiments.engine import runner
+from indextrack.experiments.engine import methods, runner
 from indextrack.experiments.shared.setup import Setup
 from indextrack.solvers import search
 from indextrack.support.errors import InputError
@@ -125,4 +125,9 @@ def test_a_task_of_the_paper_depends_on_no_reader_and_no_other_solver():
     assert {"chain.py", "estimation.py", "holding.py", "setup.py"} <= {path.name for path in files}
     assert not folders & {"readers", "holdings", "yahoo", "portfolio", "exact", "fast", "rivals"}
     assert "code" not in Setup().changes
-    assert Setup(method="fast").changes["code"] == code_digest(search.__file__)
+
+
+def test_a_job_with_another_method_depends_on_the_search_and_on_the_code_that_sets_it_up():
+    assert Setup(method="fast").changes["code"] == code_digest(methods.__file__)
+    files = {Path(module.__file__).resolve() for module in (methods, search)}
+    assert files <= reachable_code(methods.__file__).keys()

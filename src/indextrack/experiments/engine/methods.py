@@ -4,7 +4,6 @@ A task's digest does not follow imports into the engine. So a change to these se
 annealer's stored results alone, and a job that does use one carries `methods_digest`.
 """
 
-import inspect
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from indextrack.solvers.interface import options_of
 from indextrack.solvers.search import Search
 from indextrack_core.digests import code_digest
 
-methods_digest = code_digest(inspect.getfile(Search))
+methods_digest = code_digest(__file__)
 
 
 def options(method: Any) -> set[str]:
