@@ -14,7 +14,7 @@ from indextrack.experiments import task
 from indextrack.support.errors import InputError
 
 
-@task(version=1)
+@task
 def draw(market, *, seed, log=None, pause=0.0):
     """A seeded product with the prices; each call leaves a line in `log`."""
     if log:

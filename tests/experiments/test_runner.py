@@ -173,7 +173,7 @@ def test_saved_results_come_back_and_an_edited_table_is_refused(tmp_path):
         Results.read(tmp_path)
 
 
-TOY = Experiment(lambda session: {}, {"k": [10, 20], "tau": [5.0], "seed": 0}, quick={"k": [10]})
+TOY = Experiment(lambda session, k=[10, 20], tau=[5.0], seed=0: {}, quick={"k": [10]})
 
 
 @pytest.mark.parametrize("k", ["15,25", "[15, 25]", (15, 25), [15.0, 25, 25]])

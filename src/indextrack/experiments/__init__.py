@@ -12,7 +12,7 @@ from indextrack.experiments.engine.catalogue import (
     published,
 )
 from indextrack.experiments.engine.results import PUBLISHED, Results
-from indextrack.experiments.engine.runner import Session, UnavailableError, task
+from indextrack.experiments.engine.runner import Rows, Session, UnavailableError, grid, task
 from indextrack.experiments.shared.intervals import along, as_table, by_years, share_reached, spread
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "PUBLISHED",
     "Experiment",
     "Results",
+    "Rows",
     "Session",
     "UnavailableError",
     "along",
@@ -27,6 +28,7 @@ __all__ = [
     "by_years",
     "compute",
     "find",
+    "grid",
     "names",
     "published",
     "share_reached",

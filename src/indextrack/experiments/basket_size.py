@@ -84,5 +84,4 @@ EXPERIMENT = Experiment(
     inherits=SETUP,
     quick={"every": 13, "copies": 15},
     tiny={"every": 60, "k": [10, 15, 20], "steps": [10, 1_000], "copies": 2},
-    follows_dates=True,
 )

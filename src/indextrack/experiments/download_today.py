@@ -42,5 +42,6 @@ EXPERIMENT = Experiment(
     run,
     quick=_as_rebalancing(rebalancing.EXPERIMENT.quick),
     tiny={"without": ["SIM001", "SIM002"]} | _as_rebalancing(rebalancing.EXPERIMENT.tiny),
+    follows_dates=False,
     inherits={name: inspect.signature(rebalancing.run).parameters[name] for name in _SHARED},
 )

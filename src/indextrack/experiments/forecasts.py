@@ -186,5 +186,4 @@ EXPERIMENT = Experiment(
         "ks": [10, 30],
     },
     tiny={"years": [2018], "later_years": [2019], "markets": [], "ks": [3, 6]},
-    follows_dates=True,
 )

@@ -133,5 +133,4 @@ EXPERIMENT = Experiment(
     inherits=SETUP,
     quick={"every": 13, "value_every": 2, "copies": 15},
     tiny={"every": 60, "value_every": 2, "k": [10, 20], "steps": [10, 1_000], "copies": 2},
-    follows_dates=True,
 )

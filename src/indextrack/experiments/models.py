@@ -274,5 +274,4 @@ EXPERIMENT = Experiment(
         "sizes": [4],
         "seeds": 1,
     },
-    follows_dates=True,
 )

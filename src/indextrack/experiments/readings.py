@@ -98,5 +98,4 @@ EXPERIMENT = Experiment(
     inherits=SETUP,
     quick={"years": [2012, 2015, 2018], "copies": 20},
     tiny={"years": [2014, 2015], "k": 3, "steps": 100, "copies": 3},
-    follows_dates=True,
 )

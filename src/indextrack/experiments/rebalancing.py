@@ -223,5 +223,4 @@ EXPERIMENT = Experiment(
         "copies": 2,
         "stronger": [{"half_life": 504, "every": 1, "steps": 10, "copies": 1}],
     },
-    follows_dates=True,
 )

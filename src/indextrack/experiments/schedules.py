@@ -164,5 +164,4 @@ EXPERIMENT = Experiment(
         "more_copies": 6,
         "calls": 2,
     },
-    follows_dates=True,
 )

@@ -2,8 +2,11 @@
 
 import hashlib
 import importlib.util
+import inspect
+import io
 import numbers
 import os
+import pickle
 import re
 import struct
 import sys
@@ -15,6 +18,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import cloudpickle
 
 from indextrack.support.errors import InputError, suggestion
 from indextrack_core.digests import code_digest, reachable_code
@@ -194,6 +199,33 @@ def _module_file(module: str) -> Path:
             f"there is no Python module {module!r}. For a file, write {module}.py before the colon"
         )
     return Path(str(spec.origin)).resolve()
+
+
+def digest_of(function: Callable[..., Any]) -> str:
+    """Return a digest of a user's function, even of one without a file, as in a notebook.
+
+    The pickle of such a one holds its code and the values that it uses. What it imports is pickled
+    by name alone, so the text of those files is added.
+    """
+    if isinstance(function, UserFunction):
+        return function.digest
+    files = set()
+
+    class Watcher(cloudpickle.Pickler):
+        def persistent_id(self, part: object) -> None:
+            module = inspect.getmodule(part) if callable(part) or inspect.ismodule(part) else None
+            file = getattr(module, "__file__", None) or ""
+            if file.endswith(".py") and getattr(module, "__name__", "") != "__main__":
+                files.add(file)
+
+    pickled = io.BytesIO()
+    try:
+        Watcher(pickled).dump(function)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"{name_of(function)} cannot be sent to a worker: {error}") from None
+    libraries = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
+    texts = sorted(code_digest(file) for file in files if not file.startswith(libraries))
+    return hashlib.sha256(pickled.getvalue() + "".join(texts).encode()).hexdigest()[:32]
 
 
 def name_of(function: object) -> str:

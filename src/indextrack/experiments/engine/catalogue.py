@@ -37,24 +37,18 @@ class Experiment:
 
     Args:
         run: The function.
-        paper: Parameters beyond those of the signature, with their values. Seldom needed.
         quick: The values that differ in the ``quick`` profile.
         tiny: Those that differ in the ``tiny`` one.
         follows_dates: Whether the defaults of ``years``, or of ``start`` and ``end``, move to
-            years that the market covers.
+            years that the market covers. By default they do.
         inherits: The declarations of what `run` takes as ``**settings``.
     """
 
     run: Callable[..., dict[str, pd.DataFrame]]
-    paper: dict[str, Any] = field(default_factory=dict)
     quick: dict[str, Any] = field(default_factory=dict)
     tiny: dict[str, Any] = field(default_factory=dict)
-    follows_dates: bool = False
+    follows_dates: bool = True
     inherits: Mapping[str, inspect.Parameter] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        defaults = {name: declared.default for name, declared in self._declared.items()}
-        object.__setattr__(self, "paper", defaults | self.paper)
 
     @property
     def _declared(self) -> dict[str, inspect.Parameter]:
@@ -62,6 +56,11 @@ class Experiment:
         inherited = {name: each for name, each in self.inherits.items() if name not in own}
         declared = {**own, **inherited}
         return {name: each for name, each in declared.items() if each.default is not each.empty}
+
+    @property
+    def paper(self) -> dict[str, Any]:
+        """Every parameter, with its value in the ``paper`` profile."""
+        return {name: declared.default for name, declared in self._declared.items()}
 
     @property
     def offered(self) -> dict[str, str]:
@@ -82,11 +81,12 @@ class Experiment:
             if name not in chosen:
                 raise InputError(f"unknown parameter {name!r}.{suggestion(name, chosen)}")
             if value is not None:
+                default = self.paper[name]
                 chosen[name] = _like(chosen[name], value, name)
-                if name in self._declared and _counts(self.paper[name]):
-                    _require_counts(name, chosen[name])
+                if _counts(default) and not _counts(chosen[name]):
+                    raise InputError(f"{name} must be at least 1, got {chosen[name]!r}")
                 # A list that may repeat itself is one of a pair, and its length matters.
-                if _is_set(self.paper[name]):
+                if _is_set(default):
                     chosen[name] = list(dict.fromkeys(chosen[name]))
         return chosen
 
@@ -95,11 +95,6 @@ def _counts(value: Any) -> bool:
     """Tell whether `value` is a positive whole number, or a list of them."""
     items = value if isinstance(value, list) and value else [value]
     return all(type(item) is int and item > 0 for item in items)
-
-
-def _require_counts(name: str, value: Any) -> None:
-    if not _counts(value):
-        raise InputError(f"{name} must be at least 1, got {value!r}")
 
 
 def _is_set(example: Any) -> bool:
@@ -207,7 +202,7 @@ def compute(name: str, session: Session, profile: str = "paper", **changes: Any)
         usual = experiment.parameters(profile)
         span = span_within(session.source, usual["start"], usual["end"])
         parameters |= {key: date for key, date in span.items() if changes.get(key) is None}
-    elif experiment.follows_dates and changes.get("years") is None:
+    elif experiment.follows_dates and "years" in parameters and changes.get("years") is None:
         lookback = parameters.get("lookback")
         parameters["years"] = years_within(session.source, parameters["years"], lookback)
     session.records = {}

@@ -43,7 +43,8 @@ class Results:
     texts: dict[str, str]
     manifest: dict[str, Any]
     is_published: bool = False  # true only of the shipped run, on which the book's prose rests
-    functions: dict[str, Any] = field(default_factory=dict)  # parameters that the manifest names
+    # The parameters that were given as functions. The manifest has only their names.
+    functions: dict[str, Any] = field(default_factory=dict)
 
     def __contains__(self, name: str) -> bool:
         return name in self.texts

@@ -1,42 +1,37 @@
 """An experiment's tasks and its session, which computes those that the store does not hold."""
 
-import functools
-import hashlib
 import importlib.metadata
-import inspect
-import io
 import json
 import os
-import pickle
 import random
-import sysconfig
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cache, partial, wraps
+from itertools import product
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import cloudpickle
 import pandas as pd
 from tqdm import tqdm
 
 from indextrack.data import Market, load_market
 from indextrack.data.load import is_shipped
-from indextrack.experiments.engine import store
+from indextrack.experiments.engine import workers
 from indextrack.experiments.engine.source import Instances, Source, open_source
-from indextrack.experiments.engine.store import Record, Store
-from indextrack.experiments.engine.workers import (
-    Functions,
-    Key,
-    Task,
-    end_idle_workers,
-    in_processes,
-    on_dask,
-)
+from indextrack.experiments.engine.store import Key, Record, Store, default_folder, digest, to_json
+from indextrack.experiments.engine.workers import Call, Functions, Task
 from indextrack.support.errors import InputError
-from indextrack.support.functions import UserFunction, is_reference, load_function, name_of
+from indextrack.support.functions import (
+    UserFunction,
+    digest_of,
+    is_reference,
+    load_function,
+    name_of,
+)
 from indextrack_core.digests import code_digest
 
-AnyTask = TypeVar("AnyTask", bound=Task)
+Rows = Iterator[dict[str, Any]]
+"""What a task yields: the rows of its table, each with its values by column."""
 
 # A task's digest leaves these out. The market's fingerprint stands for the code that read it, and
 # of the engine only the files in _CALLING can change a result.
@@ -51,76 +46,61 @@ class UnavailableError(InputError):
     """The data at hand cannot support this experiment; `reproduce` skips it and says why."""
 
 
-def task(function: AnyTask | None = None, *, version: int = 0) -> Any:
-    """Mark ``function(market, **parameters) -> DataFrame`` as a unit of stored work.
+def task(function: Callable[..., pd.DataFrame | Rows]) -> Task:
+    """Make ``function(market, **job)`` a unit of stored work, which returns a table.
 
-    Its result may depend on nothing but its arguments, so the seed is one of them. Columns with
-    "seconds" in their name may vary between runs. A stored result is reused only while the code
-    that made it is unchanged. Raise `version` to discard results for any other reason.
+    The function may return the table, or yield its rows. Its result may depend on nothing but its
+    arguments, so the seed is one of them. Columns with "seconds" in their name may vary between
+    runs. A stored result is reused only while the code that made it is unchanged.
     """
-    if function is None:
-        return functools.partial(task, version=version)
+
+    @wraps(function)
+    def tabulated(*arguments: Any, **job: Any) -> pd.DataFrame:
+        return pd.DataFrame(function(*arguments, **job))
+
     file = Path(function.__code__.co_filename)
-    code = code_digest(file, _NO_PART_OF_A_RESULT) if file.is_file() else _digest_of(function)
-    function.__dict__["code"] = store.digest([code, version, _shared_code()])[:16]
-    return function
+    code = code_digest(file, _NO_PART_OF_A_RESULT) if file.is_file() else digest_of(function)
+    tabulated.__dict__["code"] = digest([code, _shared_code()])[:16]
+    return tabulated
 
 
-@functools.cache
+@cache
 def _shared_code() -> list[str]:
     """Return what every result depends on: how a task is called, and the numerical libraries."""
     libraries = ("numba", "numpy", "osqp", "pandas", "scipy")
     calling = [Path(__file__).with_name(name).read_text("utf-8") for name in _CALLING]
-    return [store.digest(calling), *map(importlib.metadata.version, libraries)]
+    return [digest(calling), *map(importlib.metadata.version, libraries)]
 
 
-def _digest_of(function: Callable[..., Any]) -> str:
-    """Return a digest of a function that is given as an object, such as one from a notebook.
+def grid(**axes: Iterable[Any]) -> list[dict[str, Any]]:
+    """Return a job for each combination of the axes' values. The last axis varies fastest."""
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
-    Its pickle holds its code and the values that it uses. What it imports is pickled by name alone,
-    so the text of those files is added.
+
+def _key(common: Key, job: dict[str, Any], functions: Functions) -> Key:
+    """Return the key of `job`, with a label in the place of each user's function.
+
+    The functions are added to `functions`, under those labels.
     """
-    files = set()
+    digests = {}
 
-    class Watcher(cloudpickle.Pickler):
-        def persistent_id(self, part: object) -> None:
-            module = inspect.getmodule(part) if callable(part) or inspect.ismodule(part) else None
-            file = getattr(module, "__file__", None) or ""
-            if file.endswith(".py") and getattr(module, "__name__", "") != "__main__":
-                files.add(file)
-
-    pickled = io.BytesIO()
-    try:
-        Watcher(pickled).dump(function)
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"{name_of(function)} cannot be sent to a worker: {error}") from None
-    libraries = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
-    texts = sorted(code_digest(file) for file in files if not file.startswith(libraries))
-    return store.digest([hashlib.sha256(pickled.getvalue()).hexdigest(), texts])
-
-
-def _without_functions(value: Any, functions: Functions, digests: dict[str, str]) -> Any:
-    """Return a job's parameters with a label for each user's function in them, however deep.
-
-    The functions and their digests are added to the two dictionaries, under those labels.
-    """
-    if isinstance(value, dict):
-        return {name: _without_functions(item, functions, digests) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_without_functions(item, functions, digests) for item in value]
-    if is_reference(value) or isinstance(value, UserFunction):
-        label = str(value)
-        if label not in functions:
-            functions[label] = load_function(label)
-        digests[label] = getattr(functions[label], "digest", "")
+    def labelled(value: Any) -> Any:
+        if is_reference(value) or isinstance(value, UserFunction):
+            label = str(value)
+            if label not in functions:
+                functions[label] = load_function(label)
+            digests[label] = digest_of(functions[label])
+        elif callable(value):
+            label = next((known for known in functions if functions[known] is value), "")
+            label = label or f"{name_of(value)} #{digest_of(value)}"
+            functions[label] = value
+            digests[label] = label
+        else:
+            return value
         return label
-    if callable(value):
-        label = next((known for known in functions if functions[known] is value), "")
-        label = label or f"{name_of(value)} #{_digest_of(value)}"
-        functions[label] = value
-        digests[label] = label
-        return label
-    return value
+
+    parameters = workers.substituted(job, labelled)
+    return json.loads(to_json(common | {"parameters": parameters, "functions": digests}))
 
 
 @dataclass
@@ -147,7 +127,7 @@ class Session:
     scheduler: str | None = None
     fresh: bool = False
     progress: bool = True
-    store: Store = field(default_factory=lambda: Store(store.default_folder()))
+    store: Store = field(default_factory=lambda: Store(default_folder()))
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
@@ -216,44 +196,41 @@ class Session:
         *,
         market: Source | None = None,
         serial: bool = False,
+        **settings: Any,
     ) -> pd.DataFrame:
-        """Return the tables of ``function(market, **job)``, stacked in the order of `jobs`.
+        """Return the tables of ``function(market, **job, **settings)``, in the order of `jobs`.
 
-        A job's single values become columns, unless the table has them already. `serial` is for
-        timings: the tasks run here, one at a time, whatever the workers. A value of the form
-        ``file.py:name`` or ``module:name`` reaches the task as the function that it names.
+        A job's single values become columns, unless the table has them already. The `settings` do
+        not. `serial` is for timings: the tasks run here, one at a time, whatever the workers. A
+        value of the form ``file.py:name`` or ``module:name`` reaches the task as that function.
         """
         market = self.source if market is None else market
         name = f"{function.__module__}.{function.__name__}"
         common = {"task": name, "code": function.__dict__["code"], "data": market.fingerprint}
-        common["year"] = getattr(market, "periods_per_year", None)  # it is not in the fingerprint
+        # The fingerprint does not cover this.
+        common["periods_per_year"] = getattr(market, "periods_per_year", None)
         functions: Functions = {}
-        keys = []
-        for job in jobs:
-            digests: dict[str, str] = {}
-            parameters = _without_functions(job, functions, digests)
-            key = common | {"parameters": parameters, "functions": digests}
-            keys.append(json.loads(store.to_json(key)))
+        keys = [_key(common, job | settings, functions) for job in jobs]
         self.markets[market.fingerprint] = market
         if serial:
             self.timed.add(name)
 
-        unique = {store.digest(key): key for key in keys}
-        missing = []
+        unique = {digest(key): key for key in keys}
+        calls: list[Call] = []
         for label, key in unique.items():
             record = None if self.fresh and label not in self._renewed else self.store.get(key)
             if record is None:
-                missing.append(key)
+                calls.append(partial(workers.execute, function, key=key, functions=functions))
             else:
                 self.records[label] = record
         # In a random order, the pace so far is a fair estimate of the time remaining.
-        random.Random(0).shuffle(missing)
-        if missing:
+        random.Random(0).shuffle(calls)
+        if calls:
             self.store.require_writable()
             for record in tqdm(
-                self._run(function, market, missing, functions, serial),
+                self._run(calls, market, serial),
                 desc=function.__name__.strip("_").replace("_", " "),
-                initial=len(unique) - len(missing),
+                initial=len(unique) - len(calls),
                 total=len(unique),
                 unit="task",
                 smoothing=0,
@@ -261,27 +238,26 @@ class Session:
                 disable=not self.progress,
             ):
                 self.store.put(record)
-                self.records[store.digest(record["key"])] = record
-                self._renewed.add(store.digest(record["key"]))
-        tables = [_table(self.records[store.digest(key)]) for key in keys]
+                self.records[digest(record["key"])] = record
+                self._renewed.add(digest(record["key"]))
+        tables = [_table(self.records[digest(key)], hidden=settings) for key in keys]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
-    def _run(
-        self, work: Task, market: Source, keys: list[Key], functions: Functions, serial: bool
-    ) -> Iterator[Record]:
-        if self.scheduler and not serial:
-            return on_dask(self.scheduler, work, market, keys, functions)
+    def _run(self, calls: list[Call], market: Source, serial: bool) -> Iterator[Record]:
         if serial:
-            end_idle_workers()
-        workers = 1 if serial or len(keys) == 1 else self.workers or -1
-        return in_processes(workers, work, market, keys, functions)
+            workers.end_idle_workers()
+        elif self.scheduler:
+            return workers.on_dask(self.scheduler, calls, market)
+        count = 1 if serial or len(calls) == 1 else self.workers or -1
+        return workers.in_processes(count, calls, market)
 
 
-def _table(record: Record) -> pd.DataFrame:
+def _table(record: Record, hidden: Iterable[str]) -> pd.DataFrame:
+    """Return a record's table, after a column for each single parameter that is not `hidden`."""
     labels = {
         name: value
-        for name, value in record["key"]["parameters"].items()
-        if name not in record["table"] and not isinstance(value, list | dict)
+        for name, value in sorted(record["key"]["parameters"].items())
+        if name not in {*record["table"], *hidden} and not isinstance(value, list | dict)
     }
     rows = len(next(iter(record["table"].values()), []))
-    return pd.DataFrame(dict(sorted(labels.items())) | record["table"], index=range(rows))
+    return pd.DataFrame(labels | record["table"], index=range(rows))

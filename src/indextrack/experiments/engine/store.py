@@ -18,6 +18,8 @@ from indextrack.support.files import atomic, require_writable
 
 FORMAT = 2  # each format has its own folder, so the records of another are never read
 
+Key = dict[str, Any]
+"""All that determines a task's result: the task, its code, the market and the job."""
 Record = dict[str, Any]
 """A task's `key`, its `table` as lists by column, and the CPU `seconds` that it took."""
 
@@ -50,10 +52,10 @@ class Store:
 
     folder: Path
 
-    def _path(self, key: dict[str, Any]) -> Path:
+    def _path(self, key: Key) -> Path:
         return self.folder / f"v{FORMAT}" / key["task"] / f"{digest(key)}.json"
 
-    def get(self, key: dict[str, Any]) -> Record | None:
+    def get(self, key: Key) -> Record | None:
         """Return the record of `key`, or None if it is absent or damaged."""
         try:
             record = json.loads(self._path(key).read_text(encoding="utf-8"))

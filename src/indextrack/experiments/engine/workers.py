@@ -3,7 +3,6 @@
 import json
 import multiprocessing
 import os
-import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -12,28 +11,27 @@ from typing import Any
 
 import pandas as pd
 import psutil
-from cloudpickle import dumps
 from joblib import Parallel, delayed
 from joblib.externals.loky import get_reusable_executor
 
-from indextrack.experiments.engine import store
 from indextrack.experiments.engine.source import Source
-from indextrack.experiments.engine.store import Record
+from indextrack.experiments.engine.store import Key, Record, to_json
 from indextrack.support.errors import InputError
 from indextrack_core.threads import one_thread
 
 Task = Callable[..., pd.DataFrame]
-Key = dict[str, Any]
 Functions = dict[str, Callable[..., Any]]
+Call = Callable[[Source], Record]
+"""A task with its job, which only lacks the market."""
 
 
-def _with_functions(value: Any, functions: Functions) -> Any:
-    """Return a job's parameters with each label replaced by its function."""
+def substituted(value: Any, substitute: Callable[[Any], Any]) -> Any:
+    """Return a job's parameters with `substitute` applied to each single value, however deep."""
     if isinstance(value, dict):
-        return {name: _with_functions(item, functions) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_with_functions(item, functions) for item in value]
-    return functions.get(value, value) if isinstance(value, str) else value
+        return {name: substituted(item, substitute) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [substituted(item, substitute) for item in value]
+    return substitute(value)
 
 
 def _cpu_seconds() -> float:
@@ -46,19 +44,18 @@ def execute(function: Task, market: Source, key: Key, functions: Functions) -> R
     """Compute one task with BLAS on one thread, since its sums depend on the number of threads."""
     if function.__dict__["code"] != key["code"]:
         raise InputError("a worker runs another version of indextrack or of a library; align them")
+    job = substituted(key["parameters"], lambda value: functions.get(value, value))
     alone = threading.current_thread() is threading.main_thread()
     clock = _cpu_seconds if alone else time.perf_counter
     start = clock()
     with one_thread():
-        table = function(market, **_with_functions(key["parameters"], functions))
+        table = function(market, **job)
     record = {"key": key, "table": table.to_dict("list"), "seconds": clock() - start}
-    return json.loads(store.to_json(record))
+    return json.loads(to_json(record))
 
 
-def on_dask(
-    address: str, function: Task, market: Source, keys: list[Key], functions: Functions
-) -> Iterator[Record]:
-    """Yield the records of `keys` as the cluster at `address` finishes them."""
+def on_dask(address: str, calls: list[Call], market: Source) -> Iterator[Record]:
+    """Yield the records of `calls` as the cluster at `address` finishes them."""
     try:
         import dask
         from distributed import Client, as_completed
@@ -67,22 +64,13 @@ def on_dask(
     with Client(address, set_as_default=False) as client:
         # Part of the graph, not scattered: scattered data is lost with the worker that holds it.
         prices = client.compute(dask.delayed(market, traverse=False))
-        sent = dumps(functions)  # as bytes, since Dask would take a callable for a task
-        futures = [
-            client.submit(_remote, function, prices, store.to_json(key), sent) for key in keys
-        ]
+        futures = [client.submit(call, prices) for call in calls]
         for future in as_completed(futures, loop=client.loop):
             yield future.result()
 
 
-def _remote(function: Task, market: Source, key: str, functions: bytes) -> Record:
-    return execute(function, market, json.loads(key), pickle.loads(functions))
-
-
-def in_processes(
-    workers: int, function: Task, market: Source, keys: list[Key], functions: Functions
-) -> Iterator[Record]:
-    """Yield the records of `keys` as local workers finish them. One worker is this process."""
+def in_processes(workers: int, calls: list[Call], market: Source) -> Iterator[Record]:
+    """Yield the records of `calls` as local workers finish them. One worker is this process."""
     pool = Parallel(
         workers,
         return_as="generator_unordered",
@@ -91,7 +79,7 @@ def in_processes(
         initializer=end_with_parent,
         initargs=(os.getpid(),),
     )
-    return pool(delayed(execute)(function, market, key, functions) for key in keys)
+    return pool(delayed(call)(market) for call in calls)
 
 
 def end_with_parent(parent: int) -> None:
