@@ -12,7 +12,7 @@ from indextrack import InputError, Model, Search, load_instance, load_market, ma
 from indextrack.data.instances import read_instance
 from indextrack.solvers import Limits
 from indextrack.solvers.limits import Concentration
-from indextrack.solvers.rivals import OUTSIDE, RIVALS, steps
+from indextrack.solvers.rivals import OUTSIDE, RIVALS, gradient
 from indextrack.solvers.rivals.scip import scip_attempt
 
 
@@ -23,18 +23,18 @@ def test_the_shared_steps_match_their_obvious_twins(seed):
     values = random.normal(size=20) * 10.0 ** (seed - 2)
     level = brentq(lambda x: (values - x).clip(0).sum() - 1, -1e4, 1e4, xtol=1e-14)
     w = values.copy()
-    steps.project(w)
+    gradient.project(w)
     assert w == pytest.approx((values - level).clip(0), abs=1e-10)
 
     for size in (1, 7, 20):
         rows = np.zeros(size, np.int64)
-        steps.select_largest(values, rows)
+        gradient.select_largest(values, rows)
         assert set(rows) == set(np.argsort(values)[-size:])
 
-    q, gradient = problem("plain", 20, seed), np.zeros(20)
-    assert steps.cost_and_gradient(q, w, gradient) == pytest.approx(w @ q @ w)
-    assert gradient == pytest.approx(2 * q @ w)
-    assert 1 <= steps.curvature(q) / np.linalg.eigvalsh(q)[-1] < 1.2
+    q, slopes = problem("plain", 20, seed), np.zeros(20)
+    assert gradient.cost_and_gradient(q, w, slopes) == pytest.approx(w @ q @ w)
+    assert slopes == pytest.approx(2 * q @ w)
+    assert 1 <= gradient.curvature(q) / np.linalg.eigvalsh(q)[-1] < 1.2
 
 
 @pytest.mark.uncompiled

@@ -4,27 +4,65 @@ Each is a solver like any other: see `interface`. The settings of the `RIVALS` w
 four problems that are not among the shipped instances.
 """
 
-from indextrack.solvers.rivals import (
-    baselines,
-    genetic,
-    majorisation,
-    primal_dual,
-    projected_gradient,
-)
-from indextrack.solvers.rivals.outside import Outside, gurobi_attempt, skfolio_attempt
-from indextrack.solvers.rivals.rival import Rival
-from indextrack.solvers.rivals.scip import scip_attempt
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
-ANNEALER = Rival(baselines.annealer, f"{baselines.CHAINS} chains of {baselines.STEPS:,} steps")
+import numpy as np
+
+from indextrack.solvers.rivals import combinatorial, gradient
+from indextrack.solvers.rivals.outside import Outside, gurobi_attempt, skfolio_attempt
+from indextrack.solvers.rivals.scip import scip_attempt
+from indextrack_core.arrays import Floats, Ints
+from indextrack_core.solution import Solution
+from indextrack_core.weights import basket_weights
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A solver made from ``baskets(q, k, seed)``, which yields a basket for each of its attempts.
+
+    Every basket gets its exact weights, whatever weights the method had reached. A `generic`
+    rival is a standard form of its kind of method, and no version of any author's own program.
+    """
+
+    baskets: Callable[[Floats, int, int], Iterator[Ints]]
+    settings: str
+    generic: bool = False
+
+    @property
+    def __name__(self) -> str:
+        return self.baskets.__name__
+
+    def __call__(
+        self, q: Floats, k: int, *, seed: int, time_limit: float | None = None
+    ) -> Solution:
+        """Return the best attempt. No new one starts after `time_limit` CPU seconds."""
+        stop = time.process_time() + (time_limit or math.inf)
+        for best in self.best_so_far(q, k, seed):
+            if time.process_time() > stop:
+                return replace(best, timed_out=True)
+        return best
+
+    def best_so_far(self, q: Floats, k: int, seed: int) -> Iterator[Solution]:
+        """Yield, after each attempt, the best of all until then."""
+        best = None
+        for basket in map(np.sort, self.baskets(q, k, seed)):
+            weights, cost = basket_weights(q, basket)
+            if best is None or cost < best.cost:
+                best = Solution(basket, weights, cost)
+            yield best
+
+
+ANNEALER = Rival(combinatorial.annealer, combinatorial.ANNEALER_SETTINGS)
 
 RIVALS = {
-    "genetic": Rival(genetic.genetic, genetic.SETTINGS, generic=True),
-    "majorisation": Rival(majorisation.majorisation, majorisation.SETTINGS),
-    "projected-gradient": Rival(
-        projected_gradient.projected_gradient, projected_gradient.SETTINGS, generic=True
-    ),
-    "primal-dual": Rival(primal_dual.primal_dual, primal_dual.SETTINGS, generic=True),
-    "greedy": Rival(baselines.greedy, "none"),
+    "genetic": Rival(combinatorial.genetic, combinatorial.GENETIC_SETTINGS, generic=True),
+    "majorisation": Rival(gradient.majorisation, gradient.MAJORISATION_SETTINGS),
+    "projected-gradient": Rival(gradient.projected, gradient.PROJECTED_SETTINGS, generic=True),
+    "primal-dual": Rival(gradient.primal_dual, gradient.PRIMAL_DUAL_SETTINGS, generic=True),
+    "greedy": Rival(combinatorial.greedy, "none"),
 }
 
 OUTSIDE = {

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from indextrack.solvers.rivals.rival import GAP, Attempt
-from indextrack.solvers.rivals.scip import scip_settings
+from indextrack.solvers.rivals.scip import GAP, Attempt, scip_settings
 from indextrack.support.errors import InputError, SolverError
 from indextrack_core.arrays import Floats, Ints
 from indextrack_core.weights import shift_for

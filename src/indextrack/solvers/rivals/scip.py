@@ -9,14 +9,16 @@ Weights are in units of 1 / k, so that SCIP's absolute tolerances are small besi
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from indextrack.solvers.limits import TOLERANCE, Limits
-from indextrack.solvers.rivals.rival import GAP, Attempt
 from indextrack_core.arrays import Floats, Ints
 from indextrack_core.weights import shift_for
+
+GAP = 1e-5  # an outside solver stops when its bound is within this fraction of its cost
 
 # These move SCIP's time from cuts to finding baskets, above all by diving on the nonlinear
 # relaxation. Without them or a start, a short run may end at twice the best tracking error.
@@ -33,6 +35,21 @@ _FINDING = {
     "separating/gomory/freq": -1,
     "separating/maxroundsroot": 8,
 }
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A run of an outside solver. All times are CPU seconds."""
+
+    trace: list[tuple[float, Ints]]  # each better basket, after the time at which it was found
+    lower_bound: float  # no portfolio has a lower objective
+    proven: bool
+    seconds: float
+
+    @property
+    def basket(self) -> Ints | None:
+        """The last basket, or None if the solver found none."""
+        return self.trace[-1][1] if self.trace else None
 
 
 def scip_attempt(

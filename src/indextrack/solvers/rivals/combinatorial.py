@@ -1,33 +1,78 @@
-"""A generic genetic search over baskets.
-
-An individual is a set of k stocks, and its fitness is the cost of its best weights, found by a
-quadratic programme. Two parents, each the better of a random pair, make a child by random
-assorting recombination. The child may mutate by one swap, and then replaces the worst individual.
-
-The operators are the usual ones for sets of a fixed size. For a method of this kind, see
-doi:10.1007/s10479-008-0404-4, of which we could read only the abstract.
-"""
+"""The rivals that search among baskets: the paper's annealer, a greedy search and a genetic one."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from indextrack.solvers.rivals.steps import copy
+from indextrack.solvers.rivals.gradient import copy
+from indextrack_core.annealer import anneal
 from indextrack_core.arrays import Floats, Ints
 from indextrack_core.compiler import kernel
 from indextrack_core.draws import random_bits, stream_keys, uniform
-from indextrack_core.weights import BasketSpace, basket_space, shift_for, solve_basket
+from indextrack_core.weights import (
+    BasketSpace,
+    basket_space,
+    basket_weights,
+    shift_for,
+    solve_basket,
+)
+
+CHAINS = 100
+STEPS = 100_000
+ANNEALER_SETTINGS = f"{CHAINS} chains of {STEPS:,} steps"
 
 RUNS = 3
 POPULATION = 100
 MUTATION = 0.01  # the chance that a child has one stock swapped
 BROOD = 500  # children between two reports of the best individual
 PATIENCE = 20  # a run ends after this many broods in a row without a better best
-SETTINGS = (
+GENETIC_SETTINGS = (
     f"{RUNS} runs; population {POPULATION}; mutation {MUTATION}; "
     f"a run ends once {PATIENCE * BROOD:,} children gain nothing"
 )
+
+
+def annealer(q: Floats, k: int, seed: int) -> Iterator[Ints]:
+    """Yield the best basket of each chain in turn, so that a time limit can stop the annealer."""
+    for key in stream_keys(seed, CHAINS):
+        yield anneal(q, k, steps=STEPS, copies=1, seed=int(key), threads=1).best_baskets[0]
+
+
+def greedy(q: Floats, k: int, seed: int) -> Iterator[Ints]:
+    """Add the stock that helps most until there are k. Then yield each swap that helps."""
+    shift = shift_for(q)
+    basket = [int(np.diag(q).argmin())]
+    while len(basket) < k:
+        basket.append(_best_entrant(q, shift, basket))
+    yield np.array(basket)
+    cost = basket_weights(q, np.array(basket))[1]
+    failures = 0
+    while k > 1 and failures < k:
+        oldest, *rest = basket
+        trial = [*rest, _best_entrant(q, shift, rest)]
+        trial_cost = basket_weights(q, np.array(trial))[1]
+        if trial_cost < cost * (1 - 1e-12):
+            basket = trial
+            cost = trial_cost
+            failures = 0
+            yield np.array(basket)
+        else:
+            basket = [*rest, oldest]
+            failures += 1
+
+
+def _best_entrant(q: Floats, shift: float, basket: list[int]) -> int:
+    """Return the stock that lowers the basket's cost most, by entering with a positive weight."""
+    rows = q[basket] + shift
+    ridge = 1e-12 * shift * np.eye(len(basket))  # the basket may hold twins
+    explained = np.linalg.solve(rows[:, basket] + ridge, rows)
+    slopes = 1 - explained.sum(axis=0)
+    unexplained = np.diag(q) + shift - (rows * explained).sum(axis=0)
+    least = 1e-9 * shift
+    gains = np.where(unexplained > least, slopes.clip(0) ** 2 / unexplained.clip(least), -1.0)
+    gains[basket] = -2.0
+    return int(gains.argmax())
 
 
 class _Population(NamedTuple):
@@ -42,32 +87,36 @@ class _Population(NamedTuple):
 
 
 def genetic(q: Floats, k: int, seed: int) -> Iterator[Ints]:
-    """Yield the best individual after each brood, in each of several independent runs."""
-    for key in stream_keys(seed, RUNS):
-        yield from _evolve(q, k, key)
+    """Yield the best individual after each brood, in each of several independent runs.
 
+    An individual is a set of k stocks, and its fitness is the cost of its best weights, found by a
+    quadratic programme. Two parents, each the better of a random pair, make a child by random
+    assorting recombination. The child may mutate by one swap, and then replaces the worst.
 
-def _evolve(q: Floats, k: int, key: np.uint64) -> Iterator[Ints]:
-    random = np.random.default_rng(key)
+    The operators are the usual ones for sets of a fixed size. For a method of this kind, see
+    doi:10.1007/s10479-008-0404-4, of which we could read only the abstract.
+    """
     shift = shift_for(q)
     space = basket_space(k)
-    baskets = np.array([random.choice(len(q), k, replace=False) for _ in range(POPULATION)])
-    population = _Population(
-        baskets=baskets,
-        costs=np.array([solve_basket(q, shift, basket, space) for basket in baskets]),
-        child=np.zeros(k, np.int64),
-        tickets=np.zeros(4 * k, np.int64),
-        marks=np.zeros(len(q), np.int64),
-        space=space,
-        key=key,
-        draws=np.zeros(1, np.int64),
-    )
-    stale = 0
-    while stale < PATIENCE:
-        record = population.costs.min()
-        _breed(q, shift, population)
-        stale = 0 if population.costs.min() < record * (1 - 1e-9) else stale + 1
-        yield baskets[population.costs.argmin()]
+    for key in stream_keys(seed, RUNS):
+        random = np.random.default_rng(key)
+        baskets = np.array([random.choice(len(q), k, replace=False) for _ in range(POPULATION)])
+        population = _Population(
+            baskets=baskets,
+            costs=np.array([solve_basket(q, shift, basket, space) for basket in baskets]),
+            child=np.zeros(k, np.int64),
+            tickets=np.zeros(4 * k, np.int64),
+            marks=np.zeros(len(q), np.int64),
+            space=space,
+            key=key,
+            draws=np.zeros(1, np.int64),
+        )
+        stale = 0
+        while stale < PATIENCE:
+            record = population.costs.min()
+            _breed(q, shift, population)
+            stale = 0 if population.costs.min() < record * (1 - 1e-9) else stale + 1
+            yield baskets[population.costs.argmin()]
 
 
 @kernel
@@ -123,8 +172,7 @@ def _make_child(p: _Population) -> None:
     if size == k and _uniform(p) < MUTATION:
         size -= 1
         p.child[_below(p, k)] = p.child[size]
-    for stock in range(stocks):
-        p.marks[stock] = 0
+    p.marks.fill(0)
     for stock in p.child[:size]:
         p.marks[stock] = 1
     while size < k:  # the empty places go to random stocks
