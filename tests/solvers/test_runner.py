@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from indextrack import load_instance
-from indextrack.solvers.clock import CpuSeconds, deadline
-from indextrack.solvers.runner import Runner, allowance, measure
+from indextrack.solvers.clock import CpuSeconds, allowance, deadline
+from indextrack.solvers.runner import Runner, measure
 
 Q = np.diag([4.0, 1.0, 9.0])
 
@@ -79,6 +79,11 @@ def test_a_crash_ends_the_processes_that_the_solver_started(tmp_path):
                 return
             time.sleep(0.05)
     pytest.fail("the child lives on")
+
+
+def test_a_solver_that_needs_limits_is_given_those_of_no_mandate():
+    with Runner(lambda q, k, *, seed, limits: [1 + len(limits.binding())]) as runner:
+        assert runner.run(Q, 1, budget=30).cost == pytest.approx(1)
 
 
 def test_the_annealer_is_stopped_at_the_budget():

@@ -18,9 +18,10 @@ from indextrack.experiments.literature import te_over_next_year
 from indextrack.scoring.problems import Source, sources
 from indextrack.scoring.scores import Scores
 from indextrack.solvers import Search, fast_search
+from indextrack.solvers.clock import allowance
 from indextrack.solvers.interface import Solver
 from indextrack.solvers.rivals import ANNEALER, OUTSIDE, RIVALS
-from indextrack.solvers.runner import Runner, allowance, percent_above
+from indextrack.solvers.runner import Runner, percent_above
 from indextrack.support.errors import InputError
 from indextrack.support.findings import Finding, Severity, listing
 from indextrack.support.functions import is_reference, load_function, name_of

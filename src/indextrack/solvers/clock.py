@@ -1,5 +1,6 @@
 """The one clock on which solvers are compared: CPU seconds, without those spent compiling."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -30,6 +31,16 @@ def timed(
         if not compiling:
             break
     return result, seconds
+
+
+def allowance(budget: float | None) -> float:
+    """Return when a run is cut off. One that stops at its budget needs a moment to finish."""
+    return 1.1 * budget + 0.02 if budget else math.inf
+
+
+def overran(budget: float | None) -> str:
+    """Return the reason for which a run that was cut off is lost."""
+    return f"it overran the time limit of {budget or math.inf:g} s"
 
 
 class CpuSeconds(float):

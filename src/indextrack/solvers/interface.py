@@ -46,7 +46,8 @@ def options_of(solver: Solver) -> set[str]:
 
 def call(solver: Solver, q: Floats, k: int, *, seed: int, **options: Any) -> Solution:
     """Run `solver` with those of `options` that it takes, and return its checked answer."""
-    taken = {name: value for name, value in options.items() if name in options_of(solver)}
+    limits = options.setdefault("limits", Limits.none(len(q)))
+    taken = {name: options[name] for name in options_of(solver) & options.keys()}
     ours = getattr(solver, "__module__", "").startswith("indextrack.solvers")
     try:
         if ours:
@@ -54,10 +55,8 @@ def call(solver: Solver, q: Floats, k: int, *, seed: int, **options: Any) -> Sol
         else:
             # It gets copies, because its answer is priced and checked on the originals. What it
             # prints must not end up among our own output, which may be JSON.
-            if "limits" in taken:
-                taken["limits"] = copy.deepcopy(taken["limits"])
             with redirect_stdout(sys.stderr):
-                answer = solver(q.copy(), k, seed=seed, **taken)
+                answer = solver(q.copy(), k, seed=seed, **copy.deepcopy(taken))
             if isinstance(answer, Solution):  # we cannot check its proof, so we do not repeat it
                 answer = replace(answer, proven=False, lower_bound=None)
     except (IndexTrackError, MemoryError):
@@ -65,37 +64,51 @@ def call(solver: Solver, q: Floats, k: int, *, seed: int, **options: Any) -> Sol
     except (Exception, SystemExit) as error:
         raise SolverError(f"{name_of(solver)} raised {describe_failure(error)}") from error
     try:
-        return as_solution(answer, q, k, options.get("limits"))
+        if isinstance(answer, Solution):
+            return repriced(answer, q, k)
+        return _as_solution(answer, q, k, limits)
     except SolverError as error:
         raise SolverError(f"{name_of(solver)} returned {error}") from None
 
 
-def as_solution(answer: object, q: Floats, k: int, limits: Limits | None = None) -> Solution:
-    """Return an answer as a `Solution` with our own figure for its cost.
+def repriced(answer: Solution, q: Floats, k: int) -> Solution:
+    """Return a solution with our own figure for its cost.
 
     If it is no valid portfolio, the SolverError says what it is, as in "a negative weight".
     """
-    if isinstance(answer, Solution):
-        basket = _rows(_vector(answer.basket), len(q), k)
-        weights = _vector(answer.weights)
-        if len(weights) != len(basket):
-            raise SolverError(f"{len(weights)} weights for {len(basket)} stocks")
-        _require_portfolio(weights)
-        order = np.argsort(basket)
-        priced = _priced(q, basket[order], weights[order].clip(0))
-        cost = answer.cost if same_cost(answer.cost, priced.cost) else priced.cost
-        return replace(answer, basket=priced.basket, weights=priced.weights, cost=cost)
-    values = _spread(answer, len(q)) if _is_by_row(answer) else _vector(answer)
+    basket = _rows(_vector(answer.basket), len(q), k)
+    weights = _vector(answer.weights)
+    if len(weights) != len(basket):
+        raise SolverError(f"{len(weights)} weights for {len(basket)} stocks")
+    _require_portfolio(weights)
+    order = np.argsort(basket)
+    priced = _priced(q, basket[order], weights[order].clip(0))
+    cost = answer.cost if same_cost(answer.cost, priced.cost) else priced.cost
+    return replace(answer, basket=priced.basket, weights=priced.weights, cost=cost)
+
+
+def _as_solution(answer: object, q: Floats, k: int, limits: Limits) -> Solution:
+    """Price an answer that gives weights, or fit weights to one that only names stocks."""
+    by_row = _is_by_row(answer)
+    values = _spread(answer, len(q)) if by_row else _vector(answer)
     one_for_each_row = len(values) == len(q)
     # Where k allows every stock, a list of all the row numbers is as long as a list of weights.
-    lists_every_row = k == len(q) and set(values) == set(range(k)) and not _is_by_row(answer)
+    lists_every_row = k == len(q) and set(values) == set(range(k)) and not by_row
     if one_for_each_row and values.dtype == bool:  # it marks the stocks to hold
         values = np.flatnonzero(values)
     elif one_for_each_row and not lists_every_row:  # it holds the weights
         _require_portfolio(values)
         basket = _rows(np.flatnonzero(values > _NO_WEIGHT), len(q), k)
         return _priced(q, basket, values[basket] / values[basket].sum())
-    return _fitted(q, np.sort(_rows(values, len(q), k)), k, limits)
+    basket = np.sort(_rows(values, len(q), k))
+    if not limits.binding():
+        return Solution(basket, *basket_weights(q, basket))
+    from indextrack.solvers.constrained.search import weights_within  # loads further kernels
+
+    weights = weights_within(q, k, limits, basket)
+    if weights is None:
+        raise SolverError("a basket for which no weights meet the mandate")
+    return _priced(q, np.flatnonzero(weights), weights[weights != 0])
 
 
 def _is_by_row(answer: Any) -> bool:
@@ -155,15 +168,3 @@ def _require_portfolio(weights: Floats) -> None:
 def _priced(q: Floats, basket: Ints, weights: Floats) -> Solution:
     cost = float(weights @ q[np.ix_(basket, basket)] @ weights)
     return Solution(basket, weights.astype(float), max(cost, 0.0))
-
-
-def _fitted(q: Floats, basket: Ints, k: int, limits: Limits | None) -> Solution:
-    if limits is None or not limits.binding():
-        return Solution(basket, *basket_weights(q, basket))
-    from indextrack.solvers.constrained.search import weights_within  # loads further kernels
-
-    weights = weights_within(q, k, limits, basket)
-    if weights is None:
-        raise SolverError("a basket for which no weights meet the mandate")
-    held = np.flatnonzero(weights)
-    return _priced(q, held, weights[held])

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from indextrack.solvers import Search, Solution, basket_weights
-from indextrack.solvers.clock import CpuSeconds, timed
+from indextrack.solvers.clock import CpuSeconds, allowance, overran, timed
 from indextrack.solvers.interface import Solver, call
 from indextrack.solvers.rivals import ANNEALER, OUTSIDE, RIVALS
-from indextrack.solvers.sandbox import Sandbox
-from indextrack.support.errors import IndexTrackError, InputError
-from indextrack.support.functions import describe_failure, is_reference
+from indextrack.solvers.sandbox import Sandbox, reason_for, sandbox_for
+from indextrack.support.errors import InputError
+from indextrack.support.functions import is_reference
 from indextrack_core.arrays import Floats
 from indextrack_core.solution import reaches
 from indextrack_core.threads import one_thread
@@ -74,7 +74,7 @@ class Runner:
         self._sandbox = None
         self._name = str(solver)
         if callable(solver) or is_reference(solver):
-            self._sandbox = Sandbox(solver)
+            self._sandbox = sandbox_for(solver)
         elif solver in OUTSIDE and not OUTSIDE[solver].installed:
             raise InputError(OUTSIDE[solver].need)
         else:
@@ -98,7 +98,13 @@ class Runner:
         if budget:
             options["time_limit"] = CpuSeconds(budget)
         if self._sandbox:
-            return _in_sandbox(self._sandbox, q, k, budget, options)
+            try:
+                if self._sandbox.closed:
+                    self._sandbox = Sandbox(self._sandbox.pickled)
+                found, elapsed = self._sandbox.run(q, k, budget, options)
+            except Exception as error:
+                return Run(self._sandbox.spent, reason=reason_for(error))
+            return _credited([(self._sandbox.spent, found)], self._sandbox.spent, budget, elapsed)
         if self._name in OUTSIDE:
             return _outside(self._name, q, k, budget or 60.0)
         if rival := (RIVALS | {"anneal": ANNEALER}).get(self._name):
@@ -106,44 +112,25 @@ class Runner:
         return measure(lambda: [call(self._solver, q, k, **options)], budget)
 
 
-def allowance(budget: float | None) -> float:
-    """Return when a run is cut off. One that stops at its budget needs a moment to finish."""
-    return 1.1 * budget + 0.02 if budget else math.inf
-
-
 def measure(answers: Callable[[], Iterable[Answer]], budget: float | None = None) -> Run:
     """Time code of our own. ``answers()`` gives one answer, or yields ever better ones."""
+
+    def follow() -> Run:
+        began = time.perf_counter()
+        start = time.process_time()
+        trace = []
+        try:
+            for answer in answers():
+                trace.append((time.process_time() - start, answer))
+                if trace[-1][0] > (budget or math.inf):
+                    break
+        except Exception as error:
+            return Run(time.process_time() - start, reason=reason_for(error))
+        return _credited(trace, time.process_time() - start, budget, time.perf_counter() - began)
+
     with one_thread():
-        run, _ = timed(_follow, answers, budget)
+        run, _ = timed(follow)
     return run
-
-
-def _follow(answers: Callable[[], Iterable[Answer]], budget: float | None) -> Run:
-    began = time.perf_counter()
-    start = time.process_time()
-    timed_answers = []
-    try:
-        for answer in answers():
-            timed_answers.append((time.process_time() - start, answer))
-            if timed_answers[-1][0] > (budget or math.inf):
-                break
-    except Exception as error:
-        return Run(time.process_time() - start, reason=_reason(error))
-    run = _credited(timed_answers, time.process_time() - start, budget)
-    return replace(run, elapsed=time.perf_counter() - began)
-
-
-def _in_sandbox(
-    sandbox: Sandbox, q: Floats, k: int, budget: float | None, options: dict[str, Any]
-) -> Run:
-    try:
-        found = sandbox.run(q, k, allowance(budget), **options)
-    except TimeoutError:
-        return Run(sandbox.spent, reason=_overran(budget))
-    except IndexTrackError as error:
-        return Run(sandbox.spent, reason=str(error))
-    run = _credited([(sandbox.spent, found)], sandbox.spent, budget)
-    return replace(run, elapsed=sandbox.elapsed)
 
 
 def _outside(name: str, q: Floats, k: int, budget: float) -> Run:
@@ -152,19 +139,21 @@ def _outside(name: str, q: Floats, k: int, budget: float) -> Run:
         with one_thread():
             attempt = OUTSIDE[name].attempt(q, k, budget)
     except Exception as error:
-        return Run(0.0, reason=_reason(error))
+        return Run(0.0, reason=reason_for(error))
     found = [(at, Solution(basket, *basket_weights(q, basket))) for at, basket in attempt.trace]
     run = _credited(found, attempt.seconds, budget)
     reason = run.reason if found else f"it found no basket in {budget:g} s"
     return replace(run, reason=reason, lower_bound=attempt.lower_bound, proven=attempt.proven)
 
 
-def _credited(answers: Iterable[tuple[float, Answer]], spent: float, budget: float | None) -> Run:
+def _credited(
+    trace: Iterable[tuple[float, Answer]], spent: float, budget: float | None, elapsed: float = 0.0
+) -> Run:
     """Return the run that consists of the answers that came in time. Later work is dropped."""
     course: list[tuple[float, float]] = []
     best = None
     lowest = math.inf
-    for seconds, answer in answers:
+    for seconds, answer in trace:
         if seconds > allowance(budget):
             break
         cost = answer.cost if isinstance(answer, Solution) else float(answer)
@@ -173,20 +162,11 @@ def _credited(answers: Iterable[tuple[float, Answer]], spent: float, budget: flo
             best = answer if isinstance(answer, Solution) else None
         course.append((seconds, lowest))
     if not course:
-        return Run(spent, reason=_overran(budget))
-    run = Run(min(spent, allowance(budget)), course, best)
+        return Run(spent, reason=overran(budget), elapsed=elapsed)
+    run = Run(min(spent, allowance(budget)), course, best, elapsed=elapsed)
     if best is None or best.lower_bound is None:
         return run
     return replace(run, lower_bound=best.lower_bound, proven=best.proven)
-
-
-def _overran(budget: float | None) -> str:
-    return f"it overran the time limit of {budget or math.inf:g} s"
-
-
-def _reason(error: Exception) -> str:
-    is_ours = isinstance(error, IndexTrackError)
-    return str(error) if is_ours else f"it raised {describe_failure(error)}"
 
 
 def percent_above(te: Any, best_te: Any) -> Any:

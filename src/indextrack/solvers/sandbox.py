@@ -24,7 +24,8 @@ import numpy as np
 import psutil
 
 from indextrack.solvers import Search, Solution, basket_weights
-from indextrack.solvers.interface import Solver, as_solution, call
+from indextrack.solvers.clock import allowance, overran
+from indextrack.solvers.interface import Solver, call, repriced
 from indextrack.support.errors import IndexTrackError, InputError, SolverError
 from indextrack.support.functions import UserFunction, describe_failure, name_of
 from indextrack_core.arrays import Floats
@@ -40,65 +41,26 @@ import sys
 sys.path[:] = {path!r}
 from indextrack.solvers import sandbox as _sandbox
 if __name__ == "__main__":
-    _sandbox.serve({pickled!r}, globals())
+    _sandbox.serve(globals())
 else:
-    _sandbox.load({pickled!r}, globals())
+    _sandbox.load(globals())
 """
 
 
 class Sandbox:
-    """A solver in another process, which is replaced after a crash or an overrun.
+    """A process that has loaded a `pickled` solver. A crash or an overrun closes it.
 
-    Making one loads the solver, and raises InputError if that fails. `spent` is the CPU seconds of
-    the last run, with those of any processes that the solver started, and `elapsed` the seconds
-    that passed.
+    `spent` is the CPU seconds of the last run, with those of any processes that the solver started.
     """
 
-    def __init__(self, solver: str | Solver) -> None:
-        self.spent = 0.0
-        self.elapsed = 0.0
-        self._process: subprocess.Popen[bytes] | None = None
+    def __init__(self, pickled: bytes) -> None:
+        self.pickled = pickled
+        self.closed = False
         self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        self._pickled = Path(self._folder.name, "solver.pickle")
-        try:
-            self._pickled.write_bytes(cloudpickle.dumps(solver))
-            if self._start() is not None:  # its module was run from a file, and not imported
-                self._pickled.write_bytes(_with_its_module(solver))
-                if missing := self._start():
-                    raise InputError(missing)
-        except BaseException as error:
-            self.close()
-            if isinstance(error, InputError | KeyboardInterrupt):
-                raise
-            raise InputError(f"{name_of(solver)} could not be loaded: {error}") from None
-
-    def run(self, q: Floats, k: int, allowed: float, **options: Any) -> Solution:
-        """Return the checked answer, or raise SolverError with the reason that there is none.
-
-        TimeoutError means that the solver computed for over `allowed` seconds, or idled as long.
-        """
-        if self._process is None and (missing := self._start()):
-            raise SolverError(missing)
-        others = _cpu_seconds(self._family(), own=False)
-        answer, own_seconds, self.elapsed = self._ask((q, k, options), allowed)
-        self.spent = own_seconds + max(_cpu_seconds(self._family(), own=False) - others, 0.0)
-        if isinstance(answer, str):
-            raise SolverError(answer)
-        basket, weights = answer
-        return as_solution(Solution(basket, weights / weights.sum(), np.inf), q, k)
-
-    def close(self) -> None:
-        """End the process, and all that it has started."""
-        self._stop()
-        self._folder.cleanup()
-
-    def _start(self) -> str | None:
-        """Start the process. Return None, or a message if it lacks the solver's module."""
-        self._stop()
-        script = self._pickled.with_name("sandbox_main.py")
-        path = [os.path.abspath(folder) for folder in sys.path]
-        script.write_text(_SCRIPT.format(path=path, pickled=str(self._pickled)), "utf-8")
-        self._process = subprocess.Popen(
+        script = Path(self._folder.name, "sandbox_main.py")
+        script.write_text(_SCRIPT.format(path=list(map(os.path.abspath, sys.path))), "utf-8")
+        script.with_suffix(".pickle").write_bytes(pickled)
+        self._process = psutil.Popen(
             [sys.executable, str(script)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -107,52 +69,91 @@ class Sandbox:
         self._seen: set[psutil.Process] = set()
         self._replies = _received(self._process.stdout)
         try:
-            failure = self._ask(None, LOADING_SECONDS)
-        except TimeoutError:
-            raise SolverError(f"importing it took over {LOADING_SECONDS:g} s") from None
-        if isinstance(failure, Exception):
-            raise failure
-        return failure
+            if failure := self._reply(LOADING_SECONDS):
+                raise failure
+        except BaseException:
+            self.close()
+            raise
 
-    def _ask(self, job: Any, allowed: float) -> Any:
-        """Send a job, and watch the process until it replies."""
-        process = self._process
-        assert process and process.stdin
-        start = _cpu_seconds(self._family())
-        self.spent = 0.0
-        idle = 0.0
-        with suppress(OSError):  # it has ended, which is noticed below
-            process.stdin.write(pickle.dumps(job))
-            process.stdin.flush()
-        while True:
-            with suppress(queue.Empty):
-                return self._replies.get(timeout=_LOOK_SECONDS)
-            if process.poll() is not None:
-                self._stop()
-                raise SolverError("it crashed or ended its process")
-            spent = _cpu_seconds(self._family()) - start
-            if spent <= self.spent:
-                idle += _LOOK_SECONDS
-            self.spent = max(spent, self.spent)
-            # On a busy machine, a process that is ready to run may seem idle for a moment.
-            if self.spent > allowed or idle > max(allowed, 1.0):
-                self._stop()
-                raise TimeoutError
+    def run(
+        self, q: Floats, k: int, budget: float | None, options: dict[str, Any]
+    ) -> tuple[Solution, float]:
+        """Return the checked answer and the seconds that passed. SolverError says why not."""
+        others = self._cpu_seconds(own=False)
+        with suppress(OSError):  # it has ended, which `_reply` notices
+            _send(self._process.stdin, (q, k, options))
+        answer, own_seconds, elapsed = self._reply(budget)
+        self.spent = own_seconds + max(self._cpu_seconds(own=False) - others, 0.0)
+        if isinstance(answer, str):
+            raise SolverError(answer)
+        return repriced(answer, q, k), elapsed
 
-    def _family(self) -> list[psutil.Process]:
-        assert self._process
-        family = _family(self._process.pid)
-        self._seen.update(family)
-        return family
-
-    def _stop(self) -> None:
-        if self._process is not None:
+    def close(self) -> None:
+        """End the process, and all that it has started."""
+        if not self.closed:
             self._family()
             _kill(self._seen, group=self._process.pid)
             self._process.wait()
             with suppress(OSError):
-                self._process.stdin.close()  # type: ignore[union-attr]
-            self._process = None
+                self._process.stdin.close()
+            self._folder.cleanup()
+            self.closed = True
+
+    def _reply(self, budget: float | None) -> Any:
+        """Watch the process until it replies. It may compute for its budget, or idle as long."""
+        start = self._cpu_seconds()
+        self.spent = 0.0
+        idle = 0.0
+        # On a busy machine, a process that is ready to run may seem idle for a moment.
+        while self.spent <= allowance(budget) and idle <= max(allowance(budget), 1.0):
+            with suppress(queue.Empty):
+                return self._replies.get(timeout=_LOOK_SECONDS)
+            if self._process.poll() is not None:
+                self.close()
+                raise SolverError("it crashed or ended its process")
+            spent = self._cpu_seconds() - start
+            if spent <= self.spent:
+                idle += _LOOK_SECONDS
+            self.spent = max(spent, self.spent)
+        self.close()
+        raise SolverError(overran(budget))
+
+    def _family(self) -> list[psutil.Process]:
+        """Return the process and its descendants, and note them for `close`."""
+        family = [self._process]
+        with suppress(psutil.Error):
+            family += self._process.children(recursive=True)
+        self._seen.update(family)
+        return family
+
+    def _cpu_seconds(self, *, own: bool = True) -> float:
+        """Return the family's CPU time, with that of ended children. `own` includes the head's."""
+        total = 0.0
+        for member in self._family():
+            with suppress(psutil.Error):
+                times = member.cpu_times()
+                total += times.children_user + times.children_system
+                if own or member is not self._process:
+                    total += times.user + times.system
+        return total
+
+
+def sandbox_for(solver: str | Solver) -> Sandbox:
+    """Return a process that has loaded `solver`, or raise InputError with the cause."""
+    try:
+        with suppress(ModuleNotFoundError):  # its module was run from a file, and not imported
+            return Sandbox(cloudpickle.dumps(solver))
+        return Sandbox(_with_its_module(solver))
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{name_of(solver)} could not be loaded: {error}") from None
+
+
+def reason_for(error: BaseException) -> str:
+    """Return the reason for which a run that ended in `error` is lost."""
+    is_ours = isinstance(error, IndexTrackError)
+    return str(error) if is_ours else f"it raised {describe_failure(error)}"
 
 
 def _with_its_module(solver: Any) -> bytes:
@@ -165,27 +166,6 @@ def _with_its_module(solver: Any) -> bytes:
         cloudpickle.unregister_pickle_by_value(module)
 
 
-def _family(pid: int) -> list[psutil.Process]:
-    """Return a process, and then all its descendants."""
-    try:
-        head = psutil.Process(pid)
-        return [head, *head.children(recursive=True)]
-    except psutil.Error:
-        return []
-
-
-def _cpu_seconds(family: list[psutil.Process], *, own: bool = True) -> float:
-    """Return a family's CPU time, with that of ended children. `own` includes the head's own."""
-    total = 0.0
-    for member in family:
-        with suppress(psutil.Error):
-            times = member.cpu_times()
-            total += times.children_user + times.children_system
-            if own or member is not family[0]:
-                total += times.user + times.system
-    return total
-
-
 def _kill(processes: Iterable[psutil.Process], group: int) -> None:
     """End `processes`, and then the rest of the group, which holds any that lost their parent."""
     for process in processes:
@@ -196,17 +176,21 @@ def _kill(processes: Iterable[psutil.Process], group: int) -> None:
             os.killpg(group, signal.SIGKILL)
 
 
-def _received(stream: IO[bytes] | None, *, end_with_it: bool = False) -> "queue.Queue[Any]":
+def _send(stream: IO[bytes], value: Any) -> None:
+    stream.write(pickle.dumps(value))
+    stream.flush()
+
+
+def _received(stream: IO[bytes], *, end_with_it: bool = False) -> "queue.Queue[Any]":
     """Return a queue of what arrives on `stream`. `end_with_it` ends our family when it closes."""
     arrived: queue.Queue[Any] = queue.Queue()
 
     def read() -> None:
-        assert stream
         with stream, suppress(EOFError, OSError, pickle.UnpicklingError):
             while True:
                 arrived.put(pickle.load(stream))
         if end_with_it:
-            _kill(_family(os.getpid())[1:], group=os.getpid())
+            _kill(psutil.Process().children(recursive=True), group=os.getpid())
             os._exit(1)
 
     threading.Thread(target=read, daemon=True).start()
@@ -216,9 +200,10 @@ def _received(stream: IO[bytes] | None, *, end_with_it: bool = False) -> "queue.
 # What follows runs in the other process.
 
 
-def load(pickled: str, main: dict[str, Any]) -> Solver:
+def load(main: dict[str, Any]) -> Solver:
     """Return the solver, and let `pickle` find its module's functions by name, as pools need."""
-    solver = Search(pickle.loads(Path(pickled).read_bytes())).solver
+    pickled = Path(main["__file__"]).with_suffix(".pickle").read_bytes()
+    solver = Search(pickle.loads(pickled)).solver
     function = inspect.unwrap(getattr(solver, "func", solver))
     names = getattr(function, "__globals__", {})
     home = names.get("__name__")
@@ -233,43 +218,31 @@ def load(pickled: str, main: dict[str, Any]) -> Solver:
     return solver
 
 
-def serve(pickled: str, main: dict[str, Any]) -> None:
+def serve(main: dict[str, Any]) -> None:
     """Load the solver, and answer jobs until the parent ends. What is printed goes to stderr."""
     jobs = _received(os.fdopen(os.dup(0), "rb"), end_with_it=True)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-
-    def reply(value: Any) -> None:
-        replies.write(pickle.dumps(value))
-        replies.flush()
-
-    jobs.get()
     try:
-        solver = load(pickled, main)
+        solver = load(main)
         basket_weights(np.eye(1), np.zeros(1, np.int64))  # so that no run pays for loading it
-    except ModuleNotFoundError as error:
-        reply(str(error))
+    except (InputError, ModuleNotFoundError) as error:
+        _send(replies, error)
     except Exception as error:
-        reply(error if isinstance(error, InputError) else SolverError(describe_failure(error)))
+        _send(replies, SolverError(describe_failure(error)))
     else:
-        reply(None)
+        _send(replies, None)
     while True:
         q, k, options = jobs.get()
         with one_thread():
             began = time.perf_counter()
             start = time.process_time()
-            answer = _answer(solver, q, k, options)
-            reply((answer, time.process_time() - start, time.perf_counter() - began))
-
-
-def _answer(solver: Solver, q: Floats, k: int, options: dict[str, Any]) -> Any:
-    """Return the solver's basket and weights, or the reason that there are none."""
-    try:
-        found = call(solver, q, k, **options)
-    except IndexTrackError as error:
-        return str(error)
-    except BaseException as error:  # whatever it raises, the other rows go on
-        return f"it raised {describe_failure(error)}"
-    return found.basket, found.weights
+            answer: Solution | str
+            try:
+                found = call(solver, q, k, **options)
+                answer = Solution(found.basket, found.weights / found.weights.sum(), np.inf)
+            except BaseException as error:  # whatever it raises, the other rows go on
+                answer = reason_for(error)
+            _send(replies, (answer, time.process_time() - start, time.perf_counter() - began))

@@ -1,25 +1,103 @@
-"""The choice of method, as users make it."""
+"""Our methods, each a solver like a user's own (see `interface`), and the choice among them."""
 
 import math
 import time
 import warnings
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 from numba.core.event import install_timer
 
+from indextrack.solvers.clock import clock_of, like
 from indextrack.solvers.constrained.feasibility import require_arithmetic
+from indextrack.solvers.exact import exact_search
+from indextrack.solvers.fast import fast_search
 from indextrack.solvers.interface import Solver, call, options_of
 from indextrack.solvers.limits import Limits
-from indextrack.solvers.methods import METHODS, among
 from indextrack.support.errors import IgnoredOptionWarning, InputError, suggestion
 from indextrack.support.findings import Finding
 from indextrack.support.functions import is_reference, load_function, name_of
+from indextrack_core.annealer import anneal
 from indextrack_core.arrays import Floats
 from indextrack_core.draws import stream_keys
 from indextrack_core.solution import Solution, checked, require_count, require_seconds
 from indextrack_core.threads import thread_count
+
+BRIEF_EFFORT = 0.05  # of the search that tests whether the limits bind
+
+
+def fast(
+    q: Floats,
+    k: int,
+    *,
+    seed: int,
+    limits: Limits,
+    effort: float = 1.0,
+    time_limit: float | None = None,
+    threads: int | None = None,
+) -> Solution:
+    """Return the best basket that the fast search finds, within the limits only if they bind.
+
+    A brief search without them tells whether they do. Its answer is then the start of the search
+    within them, unless costs or limits on trading tie the portfolio to the holdings.
+    """
+    if not limits.binding():
+        return fast_search(q, k, seed=seed, effort=effort, time_limit=time_limit, threads=threads)
+    # Imported here, so that a search without limits never loads their kernels.
+    from indextrack.solvers.constrained.search import compile_kernels, limited_search
+
+    if time_limit is not None:
+        compile_kernels()
+    clock = clock_of(time_limit)
+    began = clock()
+    options: dict[str, Any] = {"seed": seed, "threads": threads}
+
+    def seconds(share: float) -> float | None:
+        """Return a share of the time that is left."""
+        if time_limit is None:
+            return None
+        return like(time_limit, max(share * (time_limit - (clock() - began)), 1e-6))
+
+    def without_limits(effort: float, share: float) -> tuple[Solution, Floats]:
+        search = partial(fast_search, effort=effort, time_limit=seconds(share), **options)
+        found = _among(search, q, k, ~limits.exclude)
+        return found, _by_row(found, len(q))
+
+    trading_is_free = limits.fee == 0 and "cost_bps" not in limits.binding()
+    near = limits.held
+    if trading_is_free or not limits.held.any():
+        found, weights = without_limits(min(effort, BRIEF_EFFORT), share=0.25)
+        if trading_is_free and limits.allows(weights):
+            if effort > BRIEF_EFFORT:
+                found, weights = without_limits(effort, share=0.75)
+            if limits.allows(weights):
+                return found
+        if limits.max_swaps >= k / 2 and limits.max_turnover >= 0.5:
+            near = weights
+    return limited_search(q, k, limits, near=near, effort=effort, time_limit=seconds(1), **options)
+
+
+def annealing(
+    q: Floats,
+    k: int,
+    *,
+    seed: int,
+    limits: Limits,
+    steps: int = 100_000,
+    copies: int = 100,
+    threads: int | None = None,
+) -> Solution:
+    """Return the best state that any of the paper's chains visits."""
+    if not limits.binding():
+        return anneal(q, k, steps=steps, copies=copies, seed=seed, threads=threads).solution(q)
+    from indextrack.solvers.constrained.search import limited_anneal
+
+    return limited_anneal(q, k, limits, steps=steps, copies=copies, seed=seed, threads=threads)
+
+
+METHODS: dict[str, Solver] = {"fast": fast, "anneal": annealing, "exact": exact_search}
 
 
 @dataclass(frozen=True)
@@ -129,17 +207,19 @@ class Search:
             The basket, with weights that we have checked and a cost that we have computed.
         """
         q = checked(q, k)
-        limits = Limits.none(len(q)) if limits is None else limits
+        solve: Solver = partial(call, self.solver, seed=self.seed, **self._settings())
+        if limits is None:
+            return solve(q, k)
         require_arithmetic(limits, k)
         rules = limits.binding()
         if not rules:
-            return among(self._without_rules, q, k, ~limits.exclude)
+            return _among(solve, q, k, ~limits.exclude)
         if "limits" not in options_of(self.solver):
             raise InputError(
                 f"method {self.name!r} cannot honour {', '.join(rules)}: of a mandate's rules it "
                 "takes only exclude. Use 'fast' or 'anneal', or a solver that takes limits"
             )
-        return call(self.solver, q, k, seed=self.seed, limits=limits, **self._settings())
+        return solve(q, k, limits=limits)
 
     def timed_run(self, q: Floats, k: int, limits: Limits | None = None) -> tuple[Solution, float]:
         """Return what `run` returns, and the seconds that passed, less any spent compiling."""
@@ -149,6 +229,16 @@ class Search:
             found = self.run(q, k, limits)
         return found, time.perf_counter() - start - sum(compiling)
 
-    def _without_rules(self, q: Floats, k: int) -> Solution:
-        limits = Limits.none(len(q))
-        return call(self.solver, q, k, seed=self.seed, limits=limits, **self._settings())
+
+def _among(solve: Solver, q: Floats, k: int, allowed: np.ndarray) -> Solution:
+    """Return ``solve(q, k)`` on the `allowed` rows alone, with its basket in the rows of `q`."""
+    rows = np.flatnonzero(allowed)
+    found = solve(q if allowed.all() else q[np.ix_(rows, rows)], min(k, len(rows)))
+    return replace(found, basket=rows[found.basket])
+
+
+def _by_row(found: Solution, stocks: int) -> Floats:
+    """Return a solution's weights as one for every stock."""
+    w = np.zeros(stocks)
+    w[found.basket] = found.weights
+    return w
