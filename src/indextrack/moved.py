@@ -67,6 +67,7 @@ MODULES = {
         "portfolio.trade_list",
         "portfolio.request",
         "portfolio.account",
+        "portfolio.opening",
         "data.readers.weights",
     ],
 }

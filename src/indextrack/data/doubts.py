@@ -19,15 +19,15 @@ class Doubt:
         kind: A short, stable name for it, such as ``"cash-or-stock"``.
         cause: What was seen, in whole sentences.
         advice: The shortest way to settle it, in whole sentences.
-        affects: ``"stock"`` if only an order in that stock would rest on it. ``"value"`` if the
-            account's value does, and so every order.
+        affects: ``"value"`` if the account's value would rest on it, and so every order.
+            ``"stock"`` if only an order in that stock would.
     """
 
     ticker: str | None
     kind: str
     cause: str
     advice: str
-    affects: Literal["stock", "value"] = "stock"
+    affects: Literal["stock", "value"] = "value"
 
     def __str__(self) -> str:
         return f"{self.cause} {self.advice}"
@@ -40,6 +40,11 @@ class SetAside:
     name: str
     value: float | None
     reason: str
+
+    @classmethod
+    def of(cls, name: str, value: float, reason: str) -> "SetAside":
+        """Return the record of a row whose `value` may be NaN."""
+        return cls(name, None if pd.isna(value) else value, reason)
 
     def __str__(self) -> str:
         value = "" if self.value is None else f"{self.value:,.2f}, "

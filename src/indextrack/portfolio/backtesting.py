@@ -14,9 +14,9 @@ from tqdm import tqdm
 from indextrack.data import Market
 from indextrack.data.targets import first_row
 from indextrack.portfolio import gate, summary
-from indextrack.portfolio.account import open_account
 from indextrack.portfolio.decision import decide
 from indextrack.portfolio.mandate import Mandate, as_mandate
+from indextrack.portfolio.opening import open_account
 from indextrack.portfolio.remarks import announced
 from indextrack.portfolio.replay import cost_of_trading
 from indextrack.portfolio.request import as_market
@@ -221,7 +221,7 @@ def _opening(
             raise InputError(f"a backtest from cash needs a positive amount, got {cash:g}")
         return None, cash, []
     account = open_account(market, row, holdings, cash)
-    doubts = account.statement.doubts  # no order is made, so only a missing price stops the run
+    doubts = account.doubts  # no order is made, so only a missing price stops the run
     gate.let_through([doubt for doubt in doubts if doubt.kind == "no-price"])
     text = (
         f"LOOK-AHEAD unless the holdings are those of {day(market.prices.index[row])}: the "

@@ -61,15 +61,15 @@ def about_dates(market: Market, row: int, account: Account, end: Any) -> Iterato
             f"{day(last[late])}, so the orders would be priced at old closes."
         )
         advice = f'Update the {early} file, or give end="{day(date)}" for a back-dated list.'
-        yield Doubt(None, "stale-file", cause, advice, "value")
+        yield Doubt(None, "stale-file", cause, advice)
     levels = market.index.iloc[: row + 1]
     if row >= STALE and levels.iloc[-STALE - 1 :].nunique() == 1:
         cause = f"The index has not moved in the {STALE} periods up to {day(date)}."
-        yield Doubt(None, "stale-index", cause, "Update the index file.", "value")
+        yield Doubt(None, "stale-index", cause, "Update the index file.")
     if account.date is not None and account.date > date and not account.positions.insisted:
         cause = f"The trade list is of {day(account.date)}, but the closes are of {day(date)}."
         advice = "Update the prices and the index, or give --insist to use the older closes."
-        yield Doubt(None, "list-after-prices", cause, advice, "value")
+        yield Doubt(None, "list-after-prices", cause, advice)
 
 
 def about_losses(
@@ -77,12 +77,12 @@ def about_losses(
 ) -> Iterator[Doubt]:
     """Doubt a held stock's close of 0, until it is confirmed or has lasted for a month."""
     recent = market.prices.iloc[max(row - _month(market), 0) : row + 1]
-    for item in account.statement.set_aside:
+    for item in account.set_aside:
         is_new = item.reason == WORTHLESS and (recent[item.name] > 0).any()
         if is_new and item.name not in real_moves:
             cause = f"The close of {item.name} has fallen to 0, which would write it off."
             advice = f'Give real_move=["{item.name}"] if it is worthless, or correct the close.'
-            yield Doubt(item.name, "zero-close", cause, advice, "value")
+            yield Doubt(item.name, "zero-close", cause, advice)
 
 
 def _month(market: Market) -> int:
@@ -95,7 +95,7 @@ def about_closes(
     """Doubt a held stock's wild close, and a last one that is missing, stale or in pence."""
     for ticker, date in wild_moves(situation.window).items():
         cause = f"The close of {ticker} moves over {WILD:,} times on {day(date)}."
-        yield Doubt(ticker, "wild-price", cause, "Correct the closes.", "value")
+        yield Doubt(ticker, "wild-price", cause, "Correct the closes.")
     if account.shares is None:
         return
     mandate = situation.mandate

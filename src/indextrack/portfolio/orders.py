@@ -110,7 +110,7 @@ def _without_orders(best: Decision, k: int, account: Account) -> Decision | None
     ):
         if sum(alone.breaches.values()) > sum(traded.breaches.values()):
             return None
-    margin = 0.0 if account.statement.cash_added > 0 else _WORTHWHILE
+    margin = 0.0 if account.cash_added > 0 else _WORTHWHILE
     if _loss(best) < (1 - margin) * _loss(still):
         return None
     weights = still.after.held.reindex(situation.tickers, fill_value=0.0).to_numpy()

@@ -79,7 +79,7 @@ def reason(decision: Decision, account: Account | None) -> str:
     if broken := dict.fromkeys(name.partition(" (")[0] for x in checks for name in x.breaches):
         aims.append(f"mend breaches of {listing(broken)}")
     spare = 1 - situation.mandate.cash_buffer - held.sum()
-    if spare > _MUCH_CASH or (account and account.statement.cash_added > 0 and spare > 0):
+    if spare > _MUCH_CASH or (account and account.cash_added > 0 and spare > 0):
         aims.append("invest the cash")
     elif held.sum() > 1 + TOLERANCE:
         aims.append("raise the cash that is owed")

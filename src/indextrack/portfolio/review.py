@@ -10,8 +10,8 @@ import pandas as pd
 
 from indextrack.data import Market, Window
 from indextrack.portfolio import gate, remarks, summary
-from indextrack.portfolio.account import open_account
 from indextrack.portfolio.mandate import Mandate, as_mandate
+from indextrack.portfolio.opening import open_account
 from indextrack.portfolio.request import as_market
 from indextrack.portfolio.rules import Check
 from indextrack.portfolio.rules.base import breaches_of
@@ -160,17 +160,14 @@ def review(
     row = market.row(end)
     rules = as_mandate(mandate)
     account = open_account(market, row, holdings, cash, rules, split=split, use_cash=use_cash)
-    gate.let_through(account.statement.doubts)
+    gate.let_through(account.doubts)
     value = account.statement.value
     situation = situation_on(market, row, model, rules, account.weights, value)
-    doubts = [
-        *account.statement.doubts,
-        *gate.about_closes(market, row, account, situation),
-    ]
-    gate.let_through(doubts)
+    account.doubts += gate.about_closes(market, row, account, situation)
+    gate.let_through(account.doubts)
     found = review_holdings(situation)
     findings = [
-        *gate.as_findings([*doubts, *gate.about_dates(market, row, account, end)]),
+        *gate.as_findings([*account.doubts, *gate.about_dates(market, row, account, end)]),
         *remarks.on_inputs(market, model, situation, account),
         *remarks.on_twins(situation, situation.moving_to(situation.held)),
         *found.warnings,

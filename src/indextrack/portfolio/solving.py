@@ -13,9 +13,10 @@ from indextrack.data import Market
 from indextrack.data.checks import STEPS
 from indextrack.data.order_prices import last_priced, require_quotes
 from indextrack.portfolio import gate, remarks, summary
-from indextrack.portfolio.account import Account, Statement, open_account, spelled
+from indextrack.portfolio.account import Account, Statement
 from indextrack.portfolio.decision import Decision
 from indextrack.portfolio.mandate import Mandate, as_mandate
+from indextrack.portfolio.opening import open_account, spelled
 from indextrack.portfolio.orders import carry_out
 from indextrack.portfolio.request import as_market
 from indextrack.portfolio.review import Review, review_holdings, review_weights
@@ -184,9 +185,9 @@ def solve(
     if holdings is not None or cash is not None or split or use_cash:
         account = open_account(market, row, holdings, cash, rules, split=split, use_cash=use_cash)
         if account.shares is not None:
-            account = account.doubting(gate.about_dates(market, row, account, end))
-            account = account.doubting(gate.about_losses(market, row, account, real_moves))
-        gate.let_through(account.statement.doubts)  # no search is needed to refuse these
+            account.doubts += gate.about_dates(market, row, account, end)
+            account.doubts += gate.about_losses(market, row, account, real_moves)
+        gate.let_through(account.doubts)  # no search is needed to refuse these
 
     def situation_in(market: Market) -> Situation:
         held = account.weights if account else None
@@ -209,8 +210,8 @@ def solve(
         eligible = situation.tickers[~situation.limits.exclude]
         require_quotes(market, row, eligible.union(situation.held.index))
     if account:
-        account = account.doubting(gate.about_closes(market, row, account, situation))
-        gate.let_through(account.statement.doubts)
+        account.doubts += gate.about_closes(market, row, account, situation)
+        gate.let_through(account.doubts)
     if k is None:
         assert target_te is not None
         most = len(situation.tickers)
@@ -218,19 +219,17 @@ def solve(
     else:
         decision = decision_in(situation, k)
     if account and decision.trades:
-        account = account.doubting(
-            gate.about_steps(
-                market,
-                account,
-                decision,
-                real_moves,
-                lambda other: decision_in(situation_in(other), k),
-            )
+        account.doubts += gate.about_steps(
+            market,
+            account,
+            decision,
+            real_moves,
+            lambda other: decision_in(situation_in(other), k),
         )
-        gate.let_through(account.statement.doubts, decision.ordered)
+        gate.let_through(account.doubts, decision.ordered)
         decision = replace(decision, trades=_dated(decision.trades, market, row, account))
     findings = [
-        *gate.as_findings(account.statement.doubts if account else ()),
+        *gate.as_findings(account.doubts if account else ()),
         *remarks.on_inputs(market, model, situation, account),
         *search.warnings,
         *situation.window.too_short_for(k),

@@ -1,7 +1,7 @@
 """Our own trade list: writing it, and reading the account back from it a month later."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from indextrack.data import Market, match_tickers
-from indextrack.data.doubts import Doubt, Positions
+from indextrack.data.doubts import Doubt
+from indextrack.portfolio.account import SPLIT, Account
 from indextrack.portfolio.mandate import Mandate
-from indextrack.portfolio.matching import SPLIT, with_doubt, with_finding
 from indextrack.portfolio.rules.base import over
 from indextrack.portfolio.rules.trading import costs_of
 from indextrack.support.errors import InputError
 from indextrack.support.files import atomic
-from indextrack.support.findings import Finding, Severity, day, listing
+from indextrack.support.findings import Severity, day, listing
 from indextrack_core.market import as_date
 
 SIMULATED = "SIMULATED DATA: do not trade"
@@ -96,18 +96,18 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         table.assign(ticker=safe).to_csv(scratch, index=False, lineterminator="\n")
 
 
-def _rows(positions: Positions) -> pd.DataFrame:
+def _rows(account: Account) -> pd.DataFrame:
     """Return the list's rows, with every column. `edited` marks a value that is out of date."""
-    assert positions.trades is not None
+    assert account.positions.trades is not None
     names = ["shares_before", "trade", "price", "value", "cost", "date", "cash_before"]
-    rows = positions.trades.reindex(columns=names)
+    rows = account.positions.trades.reindex(columns=names)
     rounding = np.minimum(HALF_CENT * (rows["trade"].abs() + 1), rows["price"] / 2)
     return rows.assign(edited=(rows["trade"] * rows["price"] - rows["value"]).abs() > rounding)
 
 
-def with_fills(positions: Positions, cash_left: float, mandate: Mandate) -> tuple[Positions, float]:
+def cash_after_fills(account: Account, cash_left: float, mandate: Mandate) -> float:
     """Return the cash that the list's rows leave, which differs from `cash_left` after an edit."""
-    rows = _as_ordered(_rows(positions), cash_left, mandate)
+    rows = _as_ordered(_rows(account), cash_left, mandate)
     listed = rows["value"].sum() + rows["cost"].sum()
     filled = (rows["trade"] * rows["price"]).where(rows["edited"] | rows["value"].isna())
     spent = filled.fillna(rows["value"]).sum() + rows["cost"].sum() - _costs_saved(rows, mandate)
@@ -117,7 +117,7 @@ def with_fills(positions: Positions, cash_left: float, mandate: Mandate) -> tupl
     cash = float(before - spent)
     rounding = HALF_CENT * len(rows)
     if abs(cash - cash_left) <= rounding:
-        return positions, cash_left
+        return cash_left
     text = (
         f"The trade list's rows leave {cash:,.2f} in cash, not its cash_left of {cash_left:,.2f}."
     )
@@ -128,11 +128,12 @@ def with_fills(positions: Positions, cash_left: float, mandate: Mandate) -> tupl
             "cash_before. If you only removed or edited orders that were not filled, write "
             f"{cash:.2f} as cash_left on every row."
         )
-        positions = with_doubt(positions, "list-cash", text, advice)
+        account.doubt_unless_insisted("list-cash", text, advice)
     edited = rows.index[rows["edited"]]
     text += f" The cash follows the fills of {listing(edited)}." if len(edited) else ""
     severity = Severity.SERIOUS if cash < 0 else Severity.WARNING
-    return with_finding(positions, Finding(text, kind="fills", severity=severity)), cash
+    account.note(text, kind="fills", severity=severity)
+    return cash
 
 
 def _as_ordered(rows: pd.DataFrame, cash_left: float, mandate: Mandate) -> pd.DataFrame:
@@ -167,36 +168,35 @@ def _costs_saved(rows: pd.DataFrame, mandate: Mandate) -> float:
     return float((listed - filled)[np.abs(listed - edited["cost"].to_numpy()) < HALF_CENT].sum())
 
 
-def checked_for_splits(
-    positions: Positions, market: Market, row: int, ratios: pd.Series
-) -> tuple[Positions, Any]:
+def checked_for_splits(account: Account, market: Market, row: int, ratios: pd.Series) -> Any:
     """Compare each price in the list with its day's close, and return that day, or None.
 
     A split rescales the earlier closes, and leaves the list's shares out of date. `ratios` are the
     splits that the user has confirmed. A list that is later than `row` cannot be compared.
     """
-    rows = _rows(positions)
+    rows = _rows(account)
     spelling = match_tickers(rows.index, market.prices.columns)
     rows = rows[rows.index.isin(list(spelling)) & (rows["price"] > 0)].rename(spelling)
     rows = rows[~rows.index.duplicated()]
     if rows.empty:
-        return positions, None
+        return None
     paid = rows["price"] / ratios.reindex(rows.index, fill_value=1.0)
     closes, is_real = _closes(market, row, rows.index)
     dates = rows["date"].map(lambda text: _as_label(text, closes.index))
     if dates.isna().any():
         dates = dates.where(dates.notna(), date_of(rows["price"], closes))
     if dates.isna().any() or dates.min() < closes.index[0]:
-        return _checked_without_date(positions, paid, market), None
+        _check_without_date(account, paid, market)
+        return None
     if dates.max() > closes.index[-1]:
-        return positions, dates.max()
+        return dates.max()
     days = closes.index.searchsorted(list(dates), side="right") - 1
     places = (days, np.arange(len(rows)))
     close = pd.Series(closes.to_numpy()[places], rows.index)
     apart = np.log(paid / close).abs() - HALF_CENT / close
     is_known = is_real.to_numpy()[places] & (closes.index[days] == list(dates))
     allowed = _allowed(rows, apart).where(is_known, _IF_UNKNOWN)
-    for ticker in rows.index[apart > allowed].intersection(positions.table.index):
+    for ticker in rows.index[apart > allowed].intersection(account.table.index):
         price = rows["price"][ticker]
         cause = (
             f"The trade list prices {ticker} at {price:,.6g} on {day(dates[ticker])}, but that "
@@ -207,12 +207,11 @@ def checked_for_splits(
         if ratio == "1":
             cause = f"The trade list's price of {ticker} fits the closes without a split."
             advice = "Leave that split out. If the list does predate it, adjust the closes for it."
-            doubt = Doubt(ticker, "split", cause, advice, "value")  # insisting cannot settle it
-            positions = replace(positions, doubts=(*positions.doubts, doubt))
-            continue
-        advice += " If the list's shares are still right, give --insist."
-        positions = with_doubt(positions, "split", cause, advice, ticker)
-    return positions, dates.max()
+            account.doubts.append(Doubt(ticker, "split", cause, advice))  # even if the user insists
+        else:
+            advice += " If the list's shares are still right, give --insist."
+            account.doubt_unless_insisted("split", cause, advice, ticker)
+    return dates.max()
 
 
 def _closes(market: Market, row: int, tickers: pd.Index) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -246,17 +245,17 @@ def date_of(prices: pd.Series, closes: pd.DataFrame) -> Any:
     return fits[::-1].idxmax() if fits.max() > len(prices) / 2 else None
 
 
-def _checked_without_date(positions: Positions, paid: pd.Series, market: Market) -> Positions:
+def _check_without_date(account: Account, paid: pd.Series, market: Market) -> None:
     """Doubt a price that its stock never had. Without a date, no more can be checked."""
     past = market.prices[paid.index]
     is_off = (paid > SPLIT * past.max()) | (paid < past.min() / SPLIT)
-    for ticker in paid.index[is_off].intersection(positions.table.index):
+    for ticker in paid.index[is_off].intersection(account.table.index):
         cause = f"The trade list's price is far from every close of {ticker}, as after a split."
         advice = f'Give split={{"{ticker}": RATIO}} if it has split, or --insist if it has not.'
-        positions = with_doubt(positions, "split", cause, advice, ticker)
+        account.doubt_unless_insisted("split", cause, advice, ticker)
     text = "The trade list has no date within the prices, so a split since would go unseen."
     advice = "Add a column date, written as YYYY-MM-DD."
-    return with_finding(positions, Finding(text, kind="undated-list", advice=advice))
+    account.note(text, kind="undated-list", advice=advice)
 
 
 def _allowed(rows: pd.DataFrame, apart: pd.Series) -> pd.Series:

@@ -359,4 +359,4 @@ def _aside_findings(cash: list[Row], rest: list[Row], rows: list[Row]) -> list[F
 
 
 def _set_aside(row: Row) -> SetAside:
-    return SetAside(row.label, None if math.isnan(row.worth) else row.worth, row.role.value)
+    return SetAside.of(row.label, row.worth, row.role.value)
