@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from mandate_cases import CLOSES, MARKET, SECTORS, TICKERS, run
 
-from indextrack import Constraint, Model, Search
+from indextrack import Constraint, Mandate, Model, Search, solve
 from indextrack.solvers import Solution
 from indextrack.support.errors import DataError, InfeasibleError, InputError, SolverError
 
@@ -94,11 +94,11 @@ def test_forced_sales_happen_even_where_they_break_the_limits():
     assert len(capped.weights) == 5 and said(capped, "replaced by 2 new")
 
 
-def test_a_wrong_answer_is_never_returned(monkeypatch):
+def test_a_wrong_answer_is_never_returned():
     wrong = Solution(np.array([0, 1]), np.array([0.7, 0.3]), 1.0)
-    monkeypatch.setattr(Search, "run", lambda *_: wrong)
+    search = Search(lambda q, k, *, seed, limits: wrong)
     with pytest.raises(SolverError, match=r"max_weight \(SIM001\)"):
-        run(max_weight=0.5)
+        solve(MARKET, 6, search=search, mandate=Mandate(max_weight=0.5))
 
 
 def test_trades_make_and_lose_no_money():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from indextrack import InputError, Mandate, Search, SolverError, load_market, solve
-from indextrack.solvers import Solution
+from indextrack.solvers import Limits, Solution
 from indextrack.support.errors import IgnoredOptionWarning
 
 Q = np.diag([4.0, 1.0, 9.0, 16.0])
@@ -126,6 +126,14 @@ def test_a_solver_that_takes_limits_has_its_basket_fitted_and_its_weights_checke
     with pytest.raises(SolverError, match="max_weight"):
         breaking = Search(lambda q, k, *, seed, limits: np.eye(len(q))[0])
         solve(MARKET, 2, search=breaking, mandate=mandate)
+
+
+def test_a_search_on_a_bare_matrix_checks_weights_against_the_limits():
+    limits = replace(Limits.none(4), floors=0.1, caps=0.6)
+    with pytest.raises(SolverError, match="max_weight"):
+        Search(lambda q, k, *, seed, limits: [0.2, 0.8, 0, 0]).run(Q, 3, limits)
+    dusty = Search(lambda q, k, *, seed, limits: [0.5, 0.5 - 1e-8, 1e-8, 0]).run(Q, 3, limits)
+    assert dusty.weights[2] == 0  # rounding is no breach of the floor
 
 
 def test_a_solver_cannot_change_the_limits_that_check_its_answer():

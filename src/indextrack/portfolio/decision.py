@@ -17,12 +17,11 @@ from indextrack.solvers import Search, Solution
 from indextrack.solvers.constrained.feasibility import feasible_weights
 from indextrack.solvers.interface import options_of
 from indextrack.solvers.limits import TOLERANCE
-from indextrack.support.errors import ImpossibleError, InfeasibleError, SolverError
+from indextrack.support.errors import BreachError, ImpossibleError, InfeasibleError, SolverError
 from indextrack.support.findings import Finding, listing
 from indextrack_core.arrays import Floats
 from indextrack_core.threads import progress
 
-_NO_WEIGHT = 1e-6  # a smaller weight is a solver's rounding
 _MOST_REMEDIES = 20  # in one decision; one or two are usual
 _PROOF_SECONDS = 2.0  # a rule is named in a clash if the proof without it takes longer
 
@@ -243,19 +242,16 @@ def _loosened(situation: Situation, kind: type[Swaps | Turnover], by: float) -> 
 
 
 def _search(situation: Situation, k: int, search: Search) -> Decision:
-    """Run the search once, and refuse an answer that breaks a rule."""
-    limits = situation.limits
-    found, seconds = search.timed_run(situation.problem.q, k, limits)
-    w = np.zeros(len(limits.held))
-    w[found.basket] = found.weights
-    dust = (w > 0) & (w < _NO_WEIGHT) & (w != limits.held)
-    if dust.any() and limits.allows(tidy := w * ~dust / w[~dust].sum()):
-        w = tidy
-    weights = w * situation.invested
+    """Run the search once. If it refuses an answer, say which rules that breaks."""
+    try:
+        found, seconds = search.timed_run(situation.problem.q, k, situation.limits)
+    except BreachError as error:
+        wrong = pd.Series(error.weights * situation.invested, situation.tickers)
+        broken = listing(breaches_of(situation.check(situation.moving_to(wrong)))) or "the budget"
+        raise SolverError(f"the answer failed its check ({broken})") from None
+    weights = np.zeros(len(situation.tickers))
+    weights[found.basket] = found.weights * situation.invested
     after = situation.moving_to(pd.Series(weights, situation.tickers))
-    if not limits.allows(w) or np.count_nonzero(w) > k or w.min() < 0:
-        broken = breaches_of(situation.check(after))
-        raise SolverError(f"the answer failed its check ({listing(broken) or 'the budget or k'})")
     return Decision(weights, found, situation, seconds, after)
 
 

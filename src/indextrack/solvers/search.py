@@ -16,7 +16,7 @@ from indextrack.solvers.exact import exact_search
 from indextrack.solvers.fast import fast_search
 from indextrack.solvers.interface import Solver, call, options_of
 from indextrack.solvers.limits import Limits
-from indextrack.support.errors import IgnoredOptionWarning, InputError, suggestion
+from indextrack.support.errors import BreachError, IgnoredOptionWarning, InputError, suggestion
 from indextrack.support.findings import Finding
 from indextrack.support.functions import is_reference, load_function, name_of
 from indextrack_core.annealer import anneal
@@ -26,6 +26,7 @@ from indextrack_core.solution import Solution, checked, require_count, require_s
 from indextrack_core.threads import thread_count
 
 BRIEF_EFFORT = 0.05  # of the search that tests whether the limits bind
+_DUST = 1e-6  # a smaller weight is a solver's rounding
 
 
 def fast(
@@ -212,14 +213,22 @@ class Search:
             return solve(q, k)
         require_arithmetic(limits, k)
         rules = limits.binding()
-        if not rules:
-            return _among(solve, q, k, ~limits.exclude)
-        if "limits" not in options_of(self.solver):
+        if rules and "limits" not in options_of(self.solver):
             raise InputError(
                 f"method {self.name!r} cannot honour {', '.join(rules)}: of a mandate's rules it "
                 "takes only exclude. Use 'fast' or 'anneal', or a solver that takes limits"
             )
-        return solve(q, k, limits=limits)
+        found = solve(q, k, limits=limits) if rules else _among(solve, q, k, ~limits.exclude)
+        w = _by_row(found, len(q))
+        dust = (w > 0) & (w < _DUST) & (w != limits.held)
+        if dust.any() and limits.allows(tidy := w * ~dust / w[~dust].sum()):
+            return replace(found, weights=tidy[found.basket])
+        if not limits.allows(w):
+            named = ", ".join(rules) or "the budget"
+            error = BreachError(f"{self.name} returned weights that break the limits ({named})")
+            error.weights = w
+            raise error
+        return found
 
     def timed_run(self, q: Floats, k: int, limits: Limits | None = None) -> tuple[Solution, float]:
         """Return what `run` returns, and the seconds that passed, less any spent compiling."""

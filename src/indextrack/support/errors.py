@@ -1,6 +1,6 @@
 """Every error and warning of the package, the core's among them, and a check of arguments."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from indextrack_core.errors import DataError as DataError
 from indextrack_core.errors import IndexTrackError as IndexTrackError
@@ -15,6 +15,12 @@ class InfeasibleError(InputError):
 
 class ImpossibleError(InfeasibleError):
     """It is proven that no portfolio can meet the mandate."""
+
+
+class BreachError(SolverError):
+    """A solver's weights, one for every stock, break the limits that it was given."""
+
+    weights: Any
 
 
 class IgnoredOptionWarning(UserWarning):
