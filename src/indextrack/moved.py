@@ -16,7 +16,7 @@ MODULES = {
     "arrays": ["core.arrays"],
     "backtesting": ["portfolio.backtesting", "portfolio.replay"],
     "benchmark": ["risk.index_weights", "data.targets", "core.estimation"],
-    "covariance": ["risk.covariance", "risk.factors"],
+    "covariance": ["risk.covariance"],
     "data.cells": ["data.readers.cells"],
     "data.check": ["data.describe"],
     "data.findings": ["support.findings", "data.checks"],

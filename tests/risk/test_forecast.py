@@ -11,8 +11,7 @@ from indextrack.data import Market, simulated_market
 from indextrack.experiments import forecasts, models
 from indextrack.experiments.shared import intervals
 from indextrack.portfolio.backtesting import backtest
-from indextrack.risk.forecast import CALIBRATION, HELD, Outlook, calibrated, forecast
-from indextrack.risk.structure import fit_risk
+from indextrack.risk.forecast import CALIBRATION, HELD, Outlook, calibrated, fit_risk, forecast
 
 MARKET = simulated_market(stocks=80, end="2014-12-31", seed=3)
 WINDOW = MARKET.window(600, 504)

@@ -23,9 +23,15 @@ from indextrack.experiments.shared.markets import (
     other_market,
 )
 from indextrack.experiments.shared.protocol import YEARS
-from indextrack.risk.forecast import Calibration, Outlook, calibrated, outlook
+from indextrack.risk.forecast import (
+    LEAST_PERIODS,
+    Calibration,
+    Outlook,
+    calibrated,
+    fit_risk,
+    outlook,
+)
 from indextrack.risk.model import build_problem
-from indextrack.risk.structure import LEAST_PERIODS, fit_risk
 from indextrack_core.calendar import period_ends
 from indextrack_core.holding import hold, tracking_error
 

@@ -9,10 +9,9 @@ from indextrack.data import Market
 from indextrack.experiments.engine.results import PUBLISHED
 from indextrack.experiments.engine.source import INSTANCES, Instances, Source, open_source
 from indextrack.experiments.shared.setup import Setup
-from indextrack.risk import excess_return, fit_shares, mean_squared_error, tracking_error
 from indextrack.solvers import Chains, Schedule
-from indextrack_core.estimation import Problem
-from indextrack_core.holding import hold
+from indextrack_core.estimation import Problem, fit_shares
+from indextrack_core.holding import excess_return, hold, mean_squared_error, tracking_error
 from indextrack_core.schedule import OwnSchedule
 from indextrack_core.solution import checked, reaches
 

@@ -16,9 +16,8 @@ from indextrack.portfolio.request import as_market
 from indextrack.portfolio.rules import Check
 from indextrack.portfolio.rules.base import breaches_of
 from indextrack.portfolio.situation import Situation, situation_on
-from indextrack.risk.forecast import Forecast, calibrated, outlook
+from indextrack.risk.forecast import Forecast, calibrated, fit_risk, outlook
 from indextrack.risk.model import Model
-from indextrack.risk.structure import fit_risk
 from indextrack.support.errors import DataError, InputError, or_default
 from indextrack.support.findings import Finding, day, listing, ranked
 

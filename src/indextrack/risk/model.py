@@ -157,7 +157,7 @@ def build_problem(window: Window, model: Model, *, shares: Floats | None = None)
         q = _direct(window, model)
     elif model.benchmark == "ridge":
         fitted = fit_weights(window, usual_decay(window))
-        benchmark = long_only(fitted)
+        benchmark = fitted.clip(0) / fitted.clip(0).sum()  # Q keeps the negative weights
         q = relative_to(_moment(window.returns, window, model), fitted)
     else:
         benchmark = benchmark_weights(window, model.benchmark, shares)
@@ -171,12 +171,6 @@ def usual_decay(window: Window) -> Floats:
     The index's share counts change slowly, so their fit uses these whatever the user's half-life.
     """
     return decay(len(window.returns), HALF_LIFE_YEARS * window.periods_per_year)
-
-
-def long_only(weights: Floats) -> Floats:
-    """Return fitted weights with the negative ones set to zero, and scaled to sum to 1."""
-    positive = weights.clip(0)
-    return positive / positive.sum()
 
 
 def _moment(returns: Floats, window: Window, model: Model) -> Floats:
