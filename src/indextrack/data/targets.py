@@ -85,17 +85,14 @@ def levels(target: Target, prices: pd.DataFrame) -> pd.Series:
     """
     prices = prices.ffill(limit=MAX_GAP)
     first = target if isinstance(target, pd.Series) else target.iloc[0]
-    returns = _returns(respelled_weights(first, prices.columns), prices, drifting=False)
+    returns = _returns(first, prices, drifting=False)
     if isinstance(target, pd.DataFrame):
         first_row(target, prices.index)  # refuses weights that these prices cannot take
         known = target[target.index <= prices.index[-1]]
         starts = [_row_bought(date, prices) for date in known.index]
         ends = [*starts[1:], len(prices) - 1]
         for (_, stated), start, end in zip(known.iterrows(), starts, ends, strict=True):
-            held = prices.iloc[start : end + 1]
-            returns[start:end] = _returns(
-                respelled_weights(stated, prices.columns), held, drifting=True
-            )
+            returns[start:end] = _returns(stated, prices.iloc[start : end + 1], drifting=True)
     return pd.Series(100 * np.append(1.0, np.cumprod(1 + returns)), prices.index, name="target")
 
 
@@ -151,6 +148,7 @@ def _growth(prices: pd.DataFrame) -> pd.DataFrame:
 
 def _returns(weights: pd.Series, prices: pd.DataFrame, *, drifting: bool) -> np.ndarray:
     """Return what `weights` earn from each row of `prices` to the next."""
+    weights = respelled_weights(weights, prices.columns)
     prices = prices.reindex(columns=weights.index)
     held = np.nan_to_num((_growth(prices) if drifting else prices > 0).to_numpy(float)[:-1])
     held *= weights.to_numpy()

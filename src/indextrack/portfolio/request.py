@@ -78,14 +78,24 @@ def read_request(
     inputs = (source, index, closes, membership, benchmark, mandate, sectors, holdings)
     for output in outputs:
         require_output(output, inputs, rules)
-    weights = _weights_file(benchmark)
+    weights = None if benchmark in BENCHMARKS else benchmark  # a file, and not the name of a fit
+    if weights is not None and not file_and_sheet(weights)[0].is_file():
+        raise InputError(
+            f"--benchmark {str(weights)!r} is neither a file nor one of "
+            f"{', '.join(BENCHMARKS)}.{suggestion(str(weights), BENCHMARKS)}"
+        )
+    if against not in (None, "index", "target"):
+        raise InputError(f"against must be 'index' or 'target', got {against!r}")
+    if against == "target" and weights is None:
+        raise InputError("--against target needs the target's weights: give --benchmark FILE.")
+    against = against or ("index" if has_index(source, index) else "target")
     market = load_market(
         source,
         index=index,
         closes=closes,
         membership=membership,
         periods_per_year=periods_per_year,
-        target=_target(weights, against, has_index(source, index)),
+        target=weights if against == "target" else None,
         **reading,
     )
     reading = {"priced": market.prices.columns, **reading}
@@ -122,27 +132,6 @@ def require_size(request: Request) -> None:
         raise InputError(
             "--trades needs the portfolio's size: give --holdings with shares, or --cash"
         )
-
-
-def _weights_file(benchmark: AnyPath | None) -> AnyPath | None:
-    """Return `benchmark` if it names a file, and None if it names a fit."""
-    if benchmark is None or benchmark in BENCHMARKS:
-        return None
-    if not file_and_sheet(benchmark)[0].is_file():
-        raise InputError(
-            f"--benchmark {str(benchmark)!r} is neither a file nor one of "
-            f"{', '.join(BENCHMARKS)}.{suggestion(str(benchmark), BENCHMARKS)}"
-        )
-    return benchmark
-
-
-def _target(weights: AnyPath | None, against: str | None, with_index: bool) -> AnyPath | None:
-    """Return the file of weights from which the index is to be built, if it is to be."""
-    if against not in (None, "index", "target"):
-        raise InputError(f"against must be 'index' or 'target', got {against!r}")
-    if against == "target" and weights is None:
-        raise InputError("--against target needs the target's weights: give --benchmark FILE.")
-    return weights if against == "target" or not (against or with_index) else None
 
 
 def require_output(

@@ -43,8 +43,7 @@ def read_tickers(source: Source) -> list[str]:
     with reading(source, "tickers"):
         tickers = plain_list(source)
         if tickers is None:
-            section = _section(source, Options(), "ticker", "code")
-            tickers = section.tickers()
+            tickers = list(_section(source, Options(), "ticker", "code").tickers.values())
         if not (tickers := list(dict.fromkeys(filter(None, tickers)))):
             raise DataError("there is no ticker.")
         return tickers
@@ -80,7 +79,7 @@ def read_symbols(source: Source, tickers: Collection[str]) -> dict[str, str]:
         roots = {re.split(r"\.| \(", ticker)[0] for ticker in tickers}  # as in SAN.PA and SAN.MC
         rows = [
             (ticker, *(section.text(line, kind) for kind in ("exchange", "country", "currency")))
-            for ticker, line in zip(section.tickers(), section.lines, strict=True)
+            for line, ticker in section.tickers.items()
             if ticker in tickers or ticker in roots
         ]
         american = sum("US" in map(country_of, row[1:3]) or row[3] == "USD" for row in rows)
@@ -101,16 +100,15 @@ def read_values(source: Source) -> pd.Series:
     """Return a number by ticker, from the column `value` or else the table's only other column."""
     with reading(source, "values"):
         section = _section(source, Options(), "ticker", "code")
-        pairs = zip(section.tickers(), section.lines, strict=True)
-        rows = [(ticker, line) for ticker, line in pairs if ticker not in ("", "Total")]
+        lines = [line for line, ticker in section.tickers.items() if ticker not in ("", "Total")]
         headings = section.heading.cells
         others = [j for j, text in enumerate(headings) if text and j != section.column("ticker")]
         wanted = [j for j in others if word(headings[j]) == "value"] or others
         if len(wanted) != 1:
             raise DataError("it needs the headings 'ticker' and 'value'.")
-        section.require_fit([line for _, line in rows])
-        numbers = [section.number(line[wanted[0]]) for _, line in rows]
-        values = pd.Series(numbers, [ticker for ticker, _ in rows], dtype=float)
+        section.require_fit(lines)
+        numbers = [section.number(line[wanted[0]]) for line in lines]
+        values = pd.Series(numbers, [section.tickers[line] for line in lines], dtype=float)
         if len(blank := values.index[np.isnan(values)]):
             raise DataError(f"values that are blank or not numbers: {listing(blank)}.")
         if len(twice := values.index[values.index.duplicated()]):
@@ -145,10 +143,9 @@ def read_labels(source: Source | Mapping[str, str], kind: str, **options: Any) -
     with reading(source, f"{kind}s"):
         section = _section(source, Options(**options), kind)
         section.only_column(kind)
-        tickers = section.tickers()
         rows = [
             (ticker, line, section.text(line, kind))
-            for ticker, line in zip(tickers, section.lines, strict=True)
+            for line, ticker in section.tickers.items()
             if ticker and not is_cash(ticker, section.text(line, "name"), section.text(line, kind))
         ]
         section.require_fit([line for _, line, label in rows if label])
@@ -156,17 +153,14 @@ def read_labels(source: Source | Mapping[str, str], kind: str, **options: Any) -
             message = f"No {kind} given: {listing(blank)}."
             section.document.note(message, kind=f"no-{kind}", tickers=blank)
         spelt: dict[str, str] = {}
-        pairs = [
+        pairs = dict.fromkeys(
             (ticker, spelt.setdefault(label.lower().rstrip("."), label))
             for ticker, line, label in rows
             if label and section.fits(line)
-        ]
-    labels = (
-        pd.DataFrame(pairs, columns=["ticker", kind]).drop_duplicates().set_index("ticker")[kind]
-    )
-    if not labels.index.is_unique and kind == "sector" and section.columns("weight"):
-        labels = stated_weights(source, (), Options(**options))[kind].dropna()  # two companies
-    with reading(source, f"{kind}s"):
+        )
+        labels = pd.DataFrame(list(pairs), columns=["ticker", kind]).set_index("ticker")[kind]
+        if not labels.index.is_unique and kind == "sector" and section.columns("weight"):
+            labels = stated_weights(source, (), Options(**options))[kind].dropna()  # two companies
         if labels.empty:
             raise DataError(f"no row has both a ticker and its {kind}.")
         if len(twice := labels.index[labels.index.duplicated()]):
@@ -225,7 +219,7 @@ def _stated_spells(section: Section) -> pd.DataFrame:
     permno = [j for j in section.columns("code") if word(section.heading[j]) == "permno"]
     if permno:
         section.chosen["ticker"] = permno[0]
-    tickers = np.array(section.tickers(), dtype=object)
+    tickers = np.array(list(section.tickers.values()), dtype=object)
     # Published lists add an earlier date in brackets, or a footnote's number.
     texts = [
         re.sub(r"\s*[(\[].*|(?<=\d)\?$", "", line[j])

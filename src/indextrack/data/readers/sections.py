@@ -7,7 +7,6 @@ headings, and the lines below it. Titles and footnotes are dropped before any li
 import io
 import math
 import re
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -36,7 +35,6 @@ class Line:
     number: int  # as the user counts rows
     cells: list[str]
     title: str = ""  # the last title above it
-    block: int = 0  # lines share one unless a title, a blank line or a heading parts them
 
     def __getitem__(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
@@ -126,12 +124,13 @@ class Section:
         """Whether a heading names the stocks. A DataFrame's index does so without one."""
         return bool(self.columns(*LABELS)) or not self.heading[0]
 
-    def tickers(self, priced: Collection[str] = ()) -> list[str]:
-        """Return each line's ticker, with one spelling for each stock, or "" if it has none."""
+    @cached_property
+    def tickers(self) -> dict[Line, str]:
+        """Each line's ticker, with one spelling for each stock, or "" if it has none."""
         if "ticker" not in self.chosen:
-            self.chosen["ticker"] = self._ticker_column(priced)
+            self.chosen["ticker"] = self._ticker_column()
         spelt: dict[str, str] = {}
-        tickers = []
+        tickers = {}
         for line in self.lines:
             # Our own lists put a quote before what a spreadsheet would take for a formula.
             ticker = re.sub(r"^'(?=\s*[=+\-@])", "", line[self.chosen["ticker"]])
@@ -141,37 +140,36 @@ class Section:
             is_date = ("/" in ticker or ticker.count("-") == 2) and cells.date_readings(ticker)
             if is_date or not re.search(r"\w", ticker) or ticker.upper() in ("N/A", "#N/A"):
                 ticker = ""
-            tickers.append(spelt.setdefault(spelling_key(ticker), ticker))
+            tickers[line] = spelt.setdefault(spelling_key(ticker), ticker)
         return tickers
 
-    def _ticker_column(self, priced: Collection[str]) -> int:
+    def _ticker_column(self) -> int:
         """Return the likeliest column by its heading, unless another fits far better.
 
-        A column fits by the `priced` stocks that it names, or else by cells that look like tickers.
+        A column fits by the priced stocks that it names, or else by cells that look like tickers.
         """
+        priced = self.document.priced
         headed = self.columns(*LABELS) + ([] if self.heading[0] else [0])
         texts = {j: {line[j] for line in self.lines} for j in headed + self.columns(None)}
         # "Fund Ticker" repeats one ticker beside "Holding Ticker", which has many.
         likeliest = max(
             self.columns("ticker") or headed[:1], key=lambda j: len(texts[j]), default=-1
         )
-        if self.columns("ticker") and (not len(priced) or "ticker" in dict(self.document.named)):
+        if self.columns("ticker") and (not priced or "ticker" in self.document.named):
             return likeliest
 
         def fit(column: int) -> int:
             own = texts[column]
             if 2 * len(own) < len(texts.get(likeliest, ())):
                 return 0
-            found = (
-                match_tickers(own, priced) if len(priced) else filter(SHORT_TICKER.fullmatch, own)
-            )
+            found = match_tickers(own, priced) if priced else filter(SHORT_TICKER.fullmatch, own)
             if column in headed:
                 return len(list(found))
             # Grades and flags such as A, C and ST are tickers too, by chance.
             count = sum(len(text) > 2 and not re.fullmatch(CURRENCIES, text) for text in found)
             return count if count > min(2, len(own - {""}) / 3) else 0
 
-        fits = {column: fit(column) for column in texts} if len(priced) or headed else {}
+        fits = {column: fit(column) for column in texts} if priced or headed else {}
         if max(fits.values(), default=0) > 2 * fits.get(likeliest, 0):
             return max(fits, key=fits.__getitem__)
         if not headed:
@@ -191,7 +189,8 @@ class Document:
     def __init__(self, table: Table, needed: tuple[str, ...], options: Options, most: int) -> None:
         self.table = table
         self.options = options
-        self.named = options.named_columns()
+        self._given = options.named_columns()
+        self.priced: list[str] = []  # the tickers that have prices, if they are known
         self.is_frame = False  # a DataFrame's tickers keep their letter case
         self.preamble: list[Line] = []  # the lines above the first section
         self.sections: list[Section] = []
@@ -205,8 +204,9 @@ class Document:
         self._split([Line(i, list(map(spell, row))) for i, row in enumerate(rows, first)], needed)
 
         present = {"", *(plain(cell) for own in self.sections for cell in own.heading.cells)}
-        absent = {kind: name for kind, name in self.named if plain(name) not in present}
-        self.named = [(kind, name) for kind, name in self.named if plain(name) in present]
+        absent = {kind: name for kind, name in self._given if plain(name) not in present}
+        # The kinds of column that the user has chosen.
+        self.named = {kind for kind, name in self._given if plain(name) in present}
         if absent:
             message = f"No heading {listing(map(repr, absent.values()))} here."
             self.note(message, kind="absent-column", advice="So --column does not apply.")
@@ -216,11 +216,10 @@ class Document:
         sections: dict[tuple[str, ...], Section] = {}
         section = None
         title = ""
-        block = 0
         for line in lines:
             if self._is_heading(line, () if section else needed):
                 headings = line.cells[: 1 + max(j for j, cell in enumerate(line.cells) if cell)]
-                found = Section(self, Line(line.number, headings), kinds_of(headings, self.named))
+                found = Section(self, Line(line.number, headings), kinds_of(headings, self._given))
                 section = sections.setdefault(tuple(headings), found)
                 section.repeats += section is not found
                 title = ""
@@ -228,13 +227,10 @@ class Document:
                 self.preamble.append(line)
             elif not _is_title(line, len(section.kinds)):
                 line.title = title
-                line.block = block
                 section.lines.append(line)
-                continue
             elif line.filled:
                 title = line.filled[0]
                 section.titles.append(line)
-            block += 1
         self.sections = list(sections.values())
 
     def _is_heading(self, line: Line, enough: tuple[str, ...]) -> bool:
@@ -245,7 +241,7 @@ class Document:
         has_number = any(map(cells.is_number, line.filled))
         if has_number and not enough:
             return False
-        known = set(kinds_of(line.cells, self.named)) - {None, "other", "cost", "amount"}
+        known = set(kinds_of(line.cells, self._given)) - {None, "other", "cost", "amount"}
         if has_number:
             return {"ticker", "shares"} <= known or {"ticker", "weight"} <= known
         if len(known - {"quantity"}) > 1 or line[1] == "Header":  # some mark each row's role

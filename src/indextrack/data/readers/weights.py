@@ -52,22 +52,17 @@ def read_weights(
                [1. , 0. ]])
     """
     settings = Options(**options)
-    date = None
-    if not isinstance(source, Mapping | pd.Series):
-        with reading(source, "weights"):
-            table = open_table(source, lambda table: _find_headings(table, settings))
-            found = _find_headings(table, settings)
-            if isinstance(found, int):
-                sets, date = _read_wide(table, found, settings), None
-            else:
-                sets, date = _read_long(table, found, least_dates)
-        if sets is not None:
-            sets.attrs["warnings"] += getattr(source, "attrs", {}).get("warnings", ())
-            return sets
-    elif getattr(source, "name", None) != "shares":
+    is_one_set = isinstance(source, Mapping | pd.Series)
+    if is_one_set and getattr(source, "name", None) != "shares":
         return checked_weights(pd.Series(source))
-    weights = _one_set(stated_weights(source, priced, settings))
-    return weights if date is None else weights.rename(date)
+    with reading(source, "weights"):
+        dated = None if is_one_set else _dated(source, settings, least_dates)
+        if isinstance(dated, pd.DataFrame):
+            dated.attrs["warnings"] += getattr(source, "attrs", {}).get("warnings", ())
+            return dated
+        holdings = stated_weights(source, priced, settings)
+    weights = _one_set(holdings)
+    return weights if dated is None else weights.rename(dated)
 
 
 def _one_set(holdings: pd.DataFrame) -> pd.Series:
@@ -99,25 +94,23 @@ def _find_headings(table: Table, options: Options) -> Section | int:
     return document.first_with(*AMOUNTS)
 
 
-def _read_wide(table: Table, row: int, options: Options) -> pd.DataFrame:
-    """Return dated weights that have a column for each ticker."""
-    width = 1 + max(column for column, heading in enumerate(table.head[row]) if heading)
-    body = table.body(row + 1, [0], options)
-    tickers = np.array([table.head[row][1:width]], dtype=object)
-    return _as_sets(_entries(body, 0, list(range(1, width)), tickers, width), body)
-
-
-def _read_long(
-    table: Table, section: Section, least_dates: int
-) -> tuple[pd.DataFrame | None, pd.Timestamp | None]:
-    """Return the dated weights, or else None and the date that one set may mention.
+def _dated(source: Any, options: Options, least_dates: int) -> pd.DataFrame | pd.Timestamp | None:
+    """Return the dated weights, or else the date that one set may mention, or None.
 
     Of two readings of that one date, the earlier counts.
     """
-    options = section.document.options
+    table = open_table(source, lambda table: _find_headings(table, options))
+    section = _find_headings(table, options)
+    if isinstance(section, int):  # a column for each ticker
+        headings = table.head[section]
+        width = 1 + max(column for column, heading in enumerate(headings) if heading)
+        body = table.body(section + 1, [0], options)
+        tickers = np.array([headings[1:width]], dtype=object)
+        return _as_sets(body, 0, list(range(1, width)), tickers, width)
+
     dates = [j for j, heading in enumerate(section.heading.cells) if meaning(heading) == "date"]
     if not dates or not section.columns(*LABELS):
-        return None, None
+        return None
     width = len(section.kinds)
     amounts = section.columns("weight") or section.columns("value", "cap")
     start = section.heading.number + table.headings
@@ -128,18 +121,21 @@ def _read_long(
     if not amounts or max(len(days), 1) < least_dates:
         orders = [options.date_order] if options.date_order else ["dmy", "mdy"]
         readings = [date for order in orders for date in parse_dates(days[:1], order)]
-        return None, pd.Timestamp(min(readings)) if readings else None
+        return pd.Timestamp(min(readings)) if readings else None
     if len(amounts) > 1 or len(dates) > 1:
         named = listing(section.heading.cells)
         raise DataError(f"several columns could be the date or the weight: {named}.")
     tickers = body.texts(section.columns(*LABELS)[0])[:, None]
-    return _as_sets(_entries(body, dates[0], amounts, tickers, width), body), None
+    return _as_sets(body, dates[0], amounts, tickers, width)
 
 
-def _entries(
+def _as_sets(
     body: Body, date: int, columns: list[int], tickers: np.ndarray, width: int
 ) -> pd.DataFrame:
-    """Return a row for each weight in `columns`. `tickers` names their rows or their columns."""
+    """Lay out the weights in `columns` with a row a date, and scale each row to sum to 1.
+
+    `tickers` names the weights' rows or their columns.
+    """
     dates = body.dates(date)
     if not body.options.decimal:
         written = body.frame[columns].select_dtypes(exclude="number").to_numpy().ravel()
@@ -148,40 +144,31 @@ def _entries(
     dates, tickers, _ = np.broadcast_arrays(dates, tickers, weights)
     given = ~np.isnan(weights)
     dated = ~np.isnat(dates)
-    named = tickers != ""
+    has_ticker = tickers != ""
     # A blank means no weight where a ticker has a column, but not where it has a row.
-    blank = ~given & named if len(columns) == 1 else unreadable
+    blank = ~given & has_ticker if len(columns) == 1 else unreadable
     faults = {
         "Weights that are blank, negative or not numbers": dated & (blank | (weights < 0)),
-        "Weights without a date or a ticker": given & ~(dated & named),
+        "Weights without a date or a ticker": given & ~(dated & has_ticker),
     }
     usable = given & ~body.misshapen(np.asarray(given.any(axis=1)), width)[:, None]
     for fault, cells in faults.items():
         body.refuse(fault, cells, lambda i, j: f"{tickers[i, j]} in {body.row(i)}".strip())
         usable &= ~cells
-    return pd.DataFrame(
-        {"date": dates[usable], "ticker": tickers[usable], "weight": weights[usable]}
-    )
-
-
-def _as_sets(entries: pd.DataFrame, body: Body) -> pd.DataFrame:
-    """Lay out (date, ticker, weight) rows with a row a date, and scale each to sum to 1."""
-    if entries.empty:
+    if not usable.any():
         raise DataError("no row has a date, a ticker and a weight.")
-    first_spelling: dict[str, str] = {}
-    spelling = {
-        ticker: first_spelling.setdefault(spelling_key(ticker), ticker)
-        for ticker in entries["ticker"].unique()
-    }
-    entries = entries.assign(ticker=entries["ticker"].map(spelling))
+
+    entries = pd.DataFrame({"date": dates[usable], "ticker": tickers[usable]})
+    spelt: dict[str, str] = {}
+    spelling = {x: spelt.setdefault(spelling_key(x), x) for x in entries["ticker"].unique()}
+    entries = entries.assign(ticker=entries["ticker"].map(spelling), weight=weights[usable])
     if len(twice := entries[entries.duplicated(["date", "ticker"])]):
         named = (f"{entry.ticker} on {day(entry.date)}" for entry in twice.itertuples())
         raise DataError(f"weights that are given twice: {listing(named, len(twice))}.")
     sets = entries.pivot(index="date", columns="ticker", values="weight").fillna(0.0)
     totals = sets.sum(axis=1)
-    notes = [*body.notes, *_check_totals(totals)]
     sets = sets.div(totals, axis=0)
-    sets.attrs["warnings"] = notes
+    sets.attrs["warnings"] = [*body.notes, *_check_totals(totals)]
     return sets
 
 

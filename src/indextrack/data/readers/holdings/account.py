@@ -4,8 +4,7 @@ import math
 import re
 import shlex
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 
 from indextrack.data.doubts import Doubt
 from indextrack.data.readers.cells import is_number
@@ -73,16 +72,17 @@ def _is_valued_today(section: Section) -> bool:
     return any(CURRENT.search(section.heading[j]) for j in section.columns("price", "value"))
 
 
-def table_rows(section: Section, priced: Collection[str], *, weights_only: bool) -> list[Row]:
+def table_rows(section: Section, *, weights_only: bool) -> list[Row]:
     """Return the rows of one table. Its other amounts need not reconcile if `weights_only`."""
-    choose_columns(section, priced, weights_only=weights_only)
-    rows = read_rows(section, priced)
+    choose_columns(section, weights_only=weights_only)
+    rows = read_rows(section)
     if not weights_only and _lists_trades(section):
         return _netted(rows, section)
     _require_one_date(rows, section)
-    is_fund = section.column("weight") is not None or section.column("shares") is None
-    if not is_fund or (len(priced) and section.column("shares") is not None):
-        _separate_listings(rows, section, knows_prices=len(priced) > 0)
+    has_shares = section.column("shares") is not None
+    is_fund = section.column("weight") is not None or not has_shares
+    if has_shares and (section.document.priced or not is_fund):
+        _separate_listings(rows, section)
     if is_fund:
         _separate_companies(rows, section)
     if not weights_only:
@@ -112,10 +112,11 @@ def _netted(rows: list[Row], section: Section) -> list[Row]:
         text = row.line[action]
         is_sale = _SELL.fullmatch(text) or text == "S"
         if is_sale or _BUY.fullmatch(text) or text == "B" or (not text and row.shares > 0):
-            shares = math.copysign(row.shares, -1 if is_sale else 1)
-            price = row.price if is_current else math.nan
-            moves.append(replace(row, shares=shares, price=price, value=math.nan, weight=math.nan))
-        elif section.text(row.line, "shares"):  # a dividend or a deposit moves no shares
+            row.shares = math.copysign(row.shares, -1 if is_sale else 1)
+            row.price = row.price if is_current else math.nan
+            row.value = row.weight = math.nan
+            moves.append(row)
+        elif row.text("shares"):  # a dividend or a deposit moves no shares
             raise DataError(
                 f"{text!r} in row {row.line.number} is neither a purchase nor a sale, so the "
                 "transactions cannot be netted. Export the positions instead."
@@ -152,12 +153,12 @@ def _require_one_date(rows: list[Row], section: Section) -> None:
         )
 
 
-def _separate_listings(rows: list[Row], section: Section, *, knows_prices: bool) -> None:
+def _separate_listings(rows: list[Row], section: Section) -> None:
     """Of an account's rows that share a ticker, keep those in its usual currency and country.
 
     Beside American stocks, one abroad gets its country's suffix: BA in London is not Boeing.
     """
-    exchanges = {row: section.text(row.line, "exchange") for row in rows if row.role is Role.STOCK}
+    exchanges = {row: row.text("exchange") for row in rows if row.role is Role.STOCK}
     countries = {row: country_of(name) or name for row, name in exchanges.items()}
     for places in ({row: row.currency for row in exchanges}, countries):
         usual = Counter(filter(None, places.values()))
@@ -165,7 +166,7 @@ def _separate_listings(rows: list[Row], section: Section, *, knows_prices: bool)
             kept = max((places[row] for row in group), key=usual.__getitem__)
             for row in group:
                 row.role = Role.STOCK if places[row] in (kept, "") else Role.FOREIGN
-    if knows_prices and "US" in countries.values():
+    if section.document.priced and "US" in countries.values():
         for row, name in exchanges.items():
             is_abroad = country_of(name) not in (None, "US")
             if is_abroad and row.role is Role.STOCK and row.ticker.isalnum():
@@ -200,10 +201,10 @@ def _separate_companies(rows: list[Row], section: Section) -> None:
         section.document.note(message, kind="shared-ticker", tickers=renamed)
 
 
-def account_rows(main: Section, priced: Collection[str]) -> tuple[list[Row], float | None]:
+def account_rows(main: Section) -> tuple[list[Row], float | None]:
     """Return the rows of all tables of positions, and any cash that is stated outside them."""
     document = main.document
-    rows = table_rows(main, priced, weights_only=False)
+    rows = table_rows(main, weights_only=False)
     unread = []
     for section in (section for section in document.sections if section is not main):
         has_tickers = section.columns("ticker", "code")
@@ -212,9 +213,9 @@ def account_rows(main: Section, priced: Collection[str]) -> tuple[list[Row], flo
         cells = (cell for line in section.lines for cell in line.cells if len(cell) > 2)
         # Dividends and transfers also come with a number of shares.
         is_events = _has_dates(section) and not _has_dates(main)
-        is_about_stocks = (has_tickers or match_tickers(cells, priced)) and not is_events
+        is_about_stocks = (has_tickers or match_tickers(cells, document.priced)) and not is_events
         if _lists_positions(section) and is_about_stocks:
-            rows += _additions(table_rows(section, priced, weights_only=False), rows)
+            rows += _additions(table_rows(section, weights_only=False), rows)
         else:
             unread.append(section)
     if unread:
@@ -271,7 +272,7 @@ def _additions(further: list[Row], rows: list[Row]) -> list[Row]:
     return [x for x in further if x.role is not Role.STOCK and (x.label, x.role) not in seen]
 
 
-def doubts_if_priced(rows: list[Row], section: Section, *, knows_prices: bool) -> Iterator[Doubt]:
+def doubts_if_priced(rows: list[Row], section: Section) -> Iterator[Doubt]:
     """Yield what is in doubt if its ticker has prices, since the row may then be that stock."""
     held = by_ticker(rows)
     for row in rows:
@@ -299,16 +300,14 @@ def doubts_if_priced(rows: list[Row], section: Section, *, knows_prices: bool) -
             )
         else:
             continue
-        if row.is_guess and not knows_prices:
+        if row.is_guess and not section.document.priced:
             advice = "Give the file itself as the holdings, so that it is read beside the prices."
-        yield Doubt(row.ticker, kind, cause, advice, "value")
+        yield Doubt(row.ticker, kind, cause, advice)
     for line in section.titles:
         title = line.filled[0]
         if len(title) < 30 and title not in held and not is_cash(title, "", ""):
             cause = f"Row {line.number} has the ticker {title}, and no amount."
-            yield Doubt(
-                title, "stock-or-not", cause, "Give its amount, or remove the row.", "value"
-            )
+            yield Doubt(title, "stock-or-not", cause, "Give its amount, or remove the row.")
 
 
 def doubts(rows: list[Row], section: Section) -> Iterator[Doubt]:
@@ -320,7 +319,7 @@ def doubts(rows: list[Row], section: Section) -> Iterator[Doubt]:
         kinds = filter(section.heading_of, ("currency", "exchange", "price", "value"))
         flags = " ".join(f"--column {kind}=" for kind in kinds)
         advice = f"Remove the rows that are another security. If none is, give {flags} to add them."
-        yield Doubt(row.ticker, "two-currencies", cause, advice, "value")
+        yield Doubt(row.ticker, "two-currencies", cause, advice)
 
     read = section.heading_of("shares")
     others = [j for j in section.columns("quantity", "shares") if j != section.column("shares")]
@@ -342,4 +341,4 @@ def doubts(rows: list[Row], section: Section) -> Iterator[Doubt]:
             f"To add them, give --column {added}. "
             f"If they are counted already, give --column {ignored}."
         )
-        yield Doubt(ticker, "unread-quantity", cause, advice, "value")
+        yield Doubt(ticker, "unread-quantity", cause, advice)

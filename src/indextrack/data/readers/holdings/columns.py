@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Collection
 from itertools import product
 
 from indextrack.data.readers.cells import is_blank, require_one_mark
@@ -32,10 +31,10 @@ def is_plain(section: Section) -> bool:
     return is_ours and (is_ticker or not section.heading_of("ticker"))
 
 
-def choose_columns(section: Section, priced: Collection[str], *, weights_only: bool) -> None:
+def choose_columns(section: Section, *, weights_only: bool) -> None:
     """Choose the columns of the tickers and the amounts. Values stand in for absent weights."""
     document = section.document
-    has_spaces = any(" " in ticker for ticker in section.tickers(priced))
+    has_spaces = any(" " in ticker for ticker in section.tickers.values())
     if has_spaces and section.column("ticker") in section.columns("name"):
         message = f"No column of tickers was found, so {section.heading_of('ticker')!r} stands in."
         document.note(message, kind="names-for-tickers")
@@ -62,7 +61,7 @@ def _choose_amounts(section: Section) -> None:
 
     This settles rival headings, and finds one of the three under a heading that is not known.
     """
-    named = dict(section.document.named)
+    named = section.document.named
     free = [j for j in section.columns("quantity") if re.search("(?i)avail", section.heading[j])]
     shares = section.columns("shares") or ([] if "shares" in named else free)
     prices = section.columns("price", "close")
@@ -121,11 +120,7 @@ def _require_no_hidden_shares(section: Section) -> None:
         for j in section.columns("quantity", None, "amount")
         if section.heading[j] and any(section.number(line[j]) > 0 for line in section.lines)
     ]
-    if (
-        numeric
-        and section.columns("value", "quantity")
-        and "shares" not in dict(section.document.named)
-    ):
+    if numeric and section.columns("value", "quantity") and "shares" not in section.document.named:
         raise DataError(
             f"no column is known to hold the shares (is it among {listing(numeric)}?). Give "
             "--column shares=HEADING, or --column shares= to read any values as weights."
@@ -134,7 +129,7 @@ def _require_no_hidden_shares(section: Section) -> None:
 
 def _currency_column(section: Section) -> int | None:
     """Return the column headed as the currency, or else one that holds nothing but currencies."""
-    if "currency" in dict(section.document.named):
+    if "currency" in section.document.named:
         return section.column("currency")
     texts = {
         j: {line[j] for line in section.lines if not is_blank(line[j])}

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -21,10 +21,10 @@ from indextrack.data.tickers import match_tickers
 from indextrack.support.errors import DataError
 from indextrack.support.findings import Finding, Severity, listing
 
+Holdings: TypeAlias = Source | Mapping[str, float]
 
-def read_positions(
-    source: Source | Mapping[str, float], *, priced: Collection[str] = (), **options: Any
-) -> Positions:
+
+def read_positions(source: Holdings, *, priced: Collection[str] = (), **options: Any) -> Positions:
     """Return an account's stocks, and the cash, bonds and other rows that were set aside.
 
     Whatever the file says twice must agree: shares times price with a row's value, lots with
@@ -56,12 +56,12 @@ def read_positions(
         ({'XOM': 200.0}, (SetAside(name='CASH', value=350.0, reason='cash'),))
     """
     with reading(source, "holdings"):
-        found = _read_account(_main_table(source, Options(**options)), priced, source)
+        found = _read_account(_main_table(source, priced, Options(**options)), source)
     facts = getattr(source, "attrs", {}).get("facts")
     return (found.with_facts(facts) if facts else found).against(priced)
 
 
-def read_holdings(source: Source | Mapping[str, float], **options: Any) -> pd.DataFrame:
+def read_holdings(source: Holdings, **options: Any) -> pd.DataFrame:
     """Return the stocks in an account or a fund, as a table by ticker.
 
     Args:
@@ -91,21 +91,17 @@ def read_holdings(source: Source | Mapping[str, float], **options: Any) -> pd.Da
     return table
 
 
-def stated_weights(
-    source: Source | Mapping[str, float], priced: Collection[str], options: Options
-) -> pd.DataFrame:
+def stated_weights(source: Holdings, priced: Collection[str], options: Options) -> pd.DataFrame:
     """Return a table as `read_holdings` does, but from the weights alone where a file has them.
 
     No order is priced from a benchmark, so its shares and prices need not reconcile.
     """
-    with reading(source, "weights"):
-        section = _main_table(source, options)
-        has_weights = any(section.text(line, "weight") for line in section.lines)
-        if has_weights or not section.columns("shares", "quantity", "shares_after", "weight"):
-            rows = account.table_rows(section, priced, weights_only=True)
-            found = _summed_up(rows, section, priced, source)
-        else:
-            found = _read_account(section, priced, source)
+    section = _main_table(source, priced, options)
+    has_weights = any(section.text(line, "weight") for line in section.lines)
+    if has_weights or not section.columns("shares", "quantity", "shares_after", "weight"):
+        found = _summed_up(account.table_rows(section, weights_only=True), section, source)
+    else:
+        found = _read_account(section, source)
     notes = [
         Finding(x.cause, kind=x.kind, tickers=[x.ticker]) for x in found.against(priced).doubts
     ]
@@ -113,7 +109,7 @@ def stated_weights(
     return found.table
 
 
-def _main_table(source: Source | Mapping[str, float], options: Options) -> Section:
+def _main_table(source: Holdings, priced: Collection[str], options: Options) -> Section:
     if isinstance(source, Mapping | pd.Series):
         source = pd.Series(source)
         if kind_of_heading(str(source.name)) not in AMOUNTS:
@@ -122,12 +118,14 @@ def _main_table(source: Source | Mapping[str, float], options: Options) -> Secti
                     "are these shares or weights? Pass a Series named 'shares' or 'weight'."
                 )
             source = source.rename("weight")
-    return account.main_section(open_document(source, AMOUNTS, options))
+    document = open_document(source, AMOUNTS, options)
+    document.priced = list(priced)
+    return account.main_section(document)
 
 
-def _read_account(section: Section, priced: Collection[str], source: object) -> Positions:
+def _read_account(section: Section, source: Holdings) -> Positions:
     document = section.document
-    rows, cash_outside = account.account_rows(section, priced)
+    rows, cash_outside = account.account_rows(section)
     is_trade_list = bool(section.columns("shares_after"))
     is_export = not (section.column("shares") is None or is_plain(section) or is_trade_list)
     if is_export:
@@ -139,7 +137,7 @@ def _read_account(section: Section, priced: Collection[str], source: object) -> 
         document.note(message, kind="several-accounts", severity=Severity.SERIOUS)
     if document.options.insist:
         document.note("Checks of this file are overruled, on request.", kind="insisted")
-    found = _summed_up(rows, section, priced, source)
+    found = _summed_up(rows, section, source)
     has_cash_rows = any(row.role is Role.CASH for row in rows)
     found = replace(
         found,
@@ -147,7 +145,7 @@ def _read_account(section: Section, priced: Collection[str], source: object) -> 
         cash=_cash(rows) if has_cash_rows else cash_outside,
         is_export=is_export,
         insisted=document.options.insist,
-        written_calls=_written_calls(rows, priced),
+        written_calls=_written_calls(rows, document.priced),
         in_pence=frozenset(row.ticker for row in rows if row.in_pence and row.role is Role.STOCK),
     )
     if is_trade_list or section.columns("cash_left"):
@@ -159,11 +157,9 @@ def _as_trade_list(found: Positions, rows: list[Row], section: Section) -> Posit
     """Add what our own trade list says beyond the positions."""
     columns: dict[str, list[Any]] = {}
     for j, heading in enumerate(map(str.lower, section.heading.cells)):
-        texts = [row.line[j] for row in rows]
+        read = str if heading in ("date", "note") else section.number
         if j != section.column("ticker"):
-            columns[heading] = (
-                texts if heading in ("date", "note") else [*map(section.number, texts)]
-            )
+            columns[heading] = [read(row.line[j]) for row in rows]
     trades = pd.DataFrame(columns, pd.Index([row.ticker for row in rows], name="ticker"))
     if {"shares_before", "trade", "shares_after"} <= set(trades):
         gap = trades["shares_before"] + trades["trade"] - trades["shares_after"]
@@ -208,37 +204,39 @@ def _written_calls(rows: list[Row], priced: Collection[str]) -> dict[str, float]
     return dict(covered)
 
 
-def _summed_up(
-    rows: list[Row], section: Section, priced: Collection[str], source: object
-) -> Positions:
+def _summed_up(rows: list[Row], section: Section, source: Holdings) -> Positions:
     rows = [row for row in rows if row.role is not Role.TOTAL]
     stocks = [row for row in rows if row.role is Role.STOCK]
     has_named_rows = any(row.role is not Role.NAMELESS for row in rows)
     if not stocks and not (has_named_rows and section.column("shares") is not None):
         raise DataError("no row has a ticker with a weight or a number of shares.")
     numbers = [row.ticker for row in stocks if SECURITY_NUMBER.fullmatch(row.ticker)]
-    if len(priced) and 2 * len(numbers) > len(stocks) and not match_tickers(numbers, priced):
+    priced = section.document.priced
+    if priced and 2 * len(numbers) > len(stocks) and not match_tickers(numbers, priced):
         raise DataError(
             f"its ISINs or CUSIPs ({listing(numbers)}) match no stock in the prices, which have "
             "tickers. Add a column 'ticker' to the file."
         )
     _as_fractions(rows, section)
     table = _as_table(stocks, section.document)
-    earlier = [
+    findings = [
         note if isinstance(note, Finding) else Finding(note, kind="other")
         for note in getattr(source, "attrs", {}).get("warnings", ())
     ]
     cash = [row for row in rows if row.role is Role.CASH]
     rest = [row for row in rows if row.role not in (Role.CASH, Role.STOCK)]
-    findings = [*earlier, *_aside_findings(cash, rest, rows), *section.document.findings]
+    aside = tuple(SetAside.of(row.label, row.worth, row.role.value) for row in cash + rest)
+    if cash:
+        findings.append(_cash_finding(cash, rows))
+    if rest:
+        text = f"Set aside, and never traded{_in_all(rest)}: {listing(aside[len(cash) :])}."
+        findings.append(Finding(text, kind="set-aside"))
     return Positions(
         table=table,
-        warnings=tuple(dict.fromkeys(findings)),
+        warnings=tuple(dict.fromkeys(findings + section.document.findings)),
         companies=frozenset(row.ticker for row in stocks if row.is_company),
-        set_aside=tuple(map(_set_aside, cash + rest)),
-        doubts_if_priced=tuple(
-            account.doubts_if_priced(rows, section, knows_prices=len(priced) > 0)
-        ),
+        set_aside=aside,
+        doubts_if_priced=tuple(account.doubts_if_priced(rows, section)),
     )
 
 
@@ -260,7 +258,7 @@ def _as_fractions(rows: list[Row], section: Section) -> None:
 
 def _is_percent(rows: list[Row], section: Section) -> bool:
     """Tell percentages from fractions by a % sign, by the option, or by their sum."""
-    signs = {"%" in section.text(row.line, "weight") for row in rows if row.weight}
+    signs = {"%" in row.text("weight") for row in rows if row.weight}
     if len(signs) > 1:
         raise DataError("some weights have a % sign and some do not; write them all alike.")
     if True in signs:
@@ -328,35 +326,23 @@ def added_up(table: pd.DataFrame) -> pd.DataFrame:
     return added
 
 
-def _aside_findings(cash: list[Row], rest: list[Row], rows: list[Row]) -> list[Finding]:
-    """Name the `cash` with its amount and how to invest it, and the `rest` that is no stock."""
-
-    def share(some: list[Row]) -> str:
-        weights = [row.weight for row in some if not math.isnan(row.weight)]
-        return f" ({sum(weights):.2%} in all)" if weights else ""
-
-    findings = []
-    if cash:
-        text = f"Left out as cash{share(cash)}: {listing(row.label for row in cash)}."
-        total = _cash(rows)
-        advice = ""
-        if all(math.isfinite(row.worth) for row in cash):
-            amounts = (
-                f"{x.worth:,.2f} {x.currency if total is None else ''}".strip() for x in cash
-            )
-            text += f" The {'amount is' if len(cash) == 1 else 'amounts are'} {listing(amounts)}."
-            advice = "To count it, convert it to the prices' currency and give it as --cash."
-        if total is not None:
-            advice = f"To count it, give --use-cash or --cash {total:.2f}"
-            advice += " (redeem any money market fund first)."
-        if any(math.isnan(row.shares) for row in rows if row.role is Role.STOCK):
-            advice = ""  # beside weights, --cash means the whole portfolio
-        findings.append(Finding(text, kind="cash-rows", advice=advice))
-    if rest:
-        text = f"Set aside, and never traded{share(rest)}: {listing(map(_set_aside, rest))}."
-        findings.append(Finding(text, kind="set-aside"))
-    return findings
+def _cash_finding(cash: list[Row], rows: list[Row]) -> Finding:
+    """Name the `cash` among the `rows`, with its amount and how to invest it."""
+    text = f"Left out as cash{_in_all(cash)}: {listing(row.label for row in cash)}."
+    total = _cash(rows)
+    advice = ""
+    if all(math.isfinite(row.worth) for row in cash):
+        amounts = (f"{x.worth:,.2f} {x.currency if total is None else ''}".strip() for x in cash)
+        text += f" The {'amount is' if len(cash) == 1 else 'amounts are'} {listing(amounts)}."
+        advice = "To count it, convert it to the prices' currency and give it as --cash."
+    if total is not None:
+        advice = f"To count it, give --use-cash or --cash {total:.2f}"
+        advice += " (redeem any money market fund first)."
+    if any(math.isnan(row.shares) for row in rows if row.role is Role.STOCK):
+        advice = ""  # beside weights, --cash means the whole portfolio
+    return Finding(text, kind="cash-rows", advice=advice)
 
 
-def _set_aside(row: Row) -> SetAside:
-    return SetAside.of(row.label, row.worth, row.role.value)
+def _in_all(rows: list[Row]) -> str:
+    weights = [row.weight for row in rows if not math.isnan(row.weight)]
+    return f" ({sum(weights):.2%} in all)" if weights else ""

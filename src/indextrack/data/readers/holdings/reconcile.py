@@ -40,7 +40,7 @@ def reconciled(rows: list[Row], section: Section) -> list[Row]:
 def require_amounts(rows: list[Row], section: Section) -> None:
     """Refuse a stock whose cells have shifted, or whose amount is blank or no number."""
     stocks = [row for row in rows if row.role is Role.STOCK]
-    needed = [k for k in ("shares", "weight") if any(section.text(x.line, k) for x in stocks)]
+    needed = [k for k in ("shares", "weight") if any(x.text(k) for x in stocks)]
     needed = needed or ["value"]
     shifted = []
     faults = []
@@ -48,10 +48,10 @@ def require_amounts(rows: list[Row], section: Section) -> None:
         if not section.fits(row.line) and not agrees(row.shares, row.price, row.value):
             shifted.append(row.line)
             row.role = Role.UNREADABLE
-        if row.weight == 0 and "shares" in needed and not section.text(row.line, "shares"):
+        if row.weight == 0 and "shares" in needed and not row.text("shares"):
             row.shares = 0.0  # a fund's file may give no count for a trace of a stock
         for kind in (*needed, "price", "value"):
-            text = section.text(row.line, kind)
+            text = row.text(kind)
             is_missing = math.isnan(getattr(row, kind)) and (kind in needed or text)
             if is_missing and row.role is Role.STOCK:
                 faults.append(f"{row.ticker} {kind} in row {row.line.number} ({text[:40]!r})")
@@ -111,7 +111,7 @@ def _without_repeats(rows: list[Row], section: Section, *, within_blocks: bool) 
     unsure: set[Row] = set()
     summaries = []
     for group in _positions(rows, within_blocks):
-        called_lots = [row for row in group if _is_called_lot(row)]
+        called_lots = [x for x in group if not x.ticker or any(map(_LOT.fullmatch, x.line.cells))]
         not_summaries = [row for row in group if not _is_called_summary(row)]
         if lots := next((x for x in (called_lots, not_summaries) if 0 < len(x) < len(group)), None):
             sure.update(_repeated([row for row in group if row not in lots], lots))
@@ -154,10 +154,6 @@ def _positions(rows: list[Row], within_blocks: bool) -> list[list[Row]]:
         else:
             group = []
     return [group for group in groups.values() if len(group) > 1]
-
-
-def _is_called_lot(row: Row) -> bool:
-    return not row.ticker or any(map(_LOT.fullmatch, row.line.cells))
 
 
 def _is_called_summary(row: Row) -> bool:

@@ -8,8 +8,8 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 
 from indextrack.data.readers.cells import is_blank, is_number
 from indextrack.data.readers.holdings.columns import agrees
@@ -36,15 +36,14 @@ class Role(Enum):
     UNREADABLE = "unreadable"
 
 
-def _pattern(text: str) -> re.Pattern[str]:
-    return re.compile(text, re.IGNORECASE)
-
-
+_pattern = partial(re.compile, flags=re.IGNORECASE)
 TOTAL = _pattern(
     r"\b((sub)?tota(ls?|le|al|lt)|(?-i:Sum)|summe|zwischensumme|gesamt\w*|depotwert|"
     r"(account|portfolio) value|net liquidation)\b"
 )
 SECURITY_NUMBER = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d|\d{3}[A-Z0-9]{5}\d")  # an ISIN or a CUSIP
+_SIGN = re.compile(rf"{CURRENCIES}|[A-Z]{{0,2}}\$|[€£¥₹]")
+_PENCE = re.compile(r"GB[Xxp]|[Pp]ence|\(p\)|\dp\b")
 _COMPANY = _pattern(r"\b(inc|corp\w*|co|ltd|plc|ag|se|sa|nv)\W*(com\w*|new|cl\w* \w|ord.*)?$")
 _STOCK_CLASS = _pattern(r"(common )?(stock|stk|equit|share|aktie)(?!.*(option|future))")
 _CASH_WORD = _pattern(rf"\W*(cash([ _&:].*)?|_?(cash|currency)?({CURRENCIES})([ _.]?cash)?)\W*")
@@ -81,27 +80,59 @@ _BY_NAME = {
 }
 
 
-@dataclass(eq=False)
 class Row:
     """A line that holds amounts. An amount that it lacks is NaN, and a text that it lacks is ""."""
 
-    section: Section
-    line: Line
-    ticker: str
-    name: str
-    sector: str
-    account: str
-    currency: str
-    asset_class: str
-    shares: float
-    price: float
-    value: float
-    weight: float
-    more_shares: float = 0.0  # the part of `shares` that the user added from further columns
-    block: int = 0  # as in `Line`, but a total or a row without shares also parts rows
-    role: Role = Role.STOCK
-    is_guess: bool = False  # whether nothing but a word in the row gave it its role
-    in_pence: bool = False  # whether the file gives its price so
+    def __init__(self, section: Section, line: Line) -> None:
+        self.section = section
+        self.line = line
+        self.block = 0  # shared by adjacent rows, up to a total or a row without shares
+        self.role = Role.STOCK
+        self.is_guess = False  # whether nothing but a word in the row gave it its role
+
+        self.ticker = section.tickers[line]
+        labels = [j for j in section.columns("name", *LABELS) if j != section.column("ticker")]
+        names = (line[j] for j in labels if " " in line[j] or section.kinds[j] == "name")
+        self.name = next((name for name in names if not is_blank(name)), "")
+        self.sector = self.text("sector")
+        self.account = self.text("account")
+        self.asset_class = " ".join(self.cells("class", "type"))
+
+        # The part of the shares that the user added from further columns.
+        self.more_shares = sum(map(section.number, self.cells("more_shares")))
+        shares = section.number(self.text("shares")) + self.more_shares
+        self.shares = 0.0 if abs(shares) < DUST else shares
+        self.price = section.number(self.text("price").removesuffix("p"))
+        self.value = section.number(self.text("value"))
+        self.weight = section.number(self.text("weight"))
+        sides = {cell.lower() for cell in self.cells("side")}
+        is_short = sides & {"short", "s"} or "short" in map(str.lower, self.cells("type"))
+        if is_short or self.value < 0:
+            self.shares = -abs(self.shares)
+            self.weight = -abs(self.weight)
+            self.value = -abs(self.value)
+
+        about_price = f"{self.text('price')} {section.heading_of('price')}"
+        self.currency = self._currency(about_price)
+        self.in_pence = bool(_PENCE.search(f"{about_price} {self.currency}"))
+        if self.in_pence:
+            if agrees(self.shares, self.price, self.value):
+                self.value /= 100
+            self.price /= 100
+            self.currency = "GBP"
+
+    def _currency(self, about_price: str) -> str:
+        """A code at the price says more than a column does, and a column more than a sign."""
+        if code := re.search(CURRENCIES, about_price):
+            return code[0]
+        if self.section.column("currency") is not None:
+            return self.text("currency")
+        sign = _SIGN.search(f"{about_price} {self.text('value')}")
+        return sign[0] if sign else ""
+
+    def text(self, kind: str) -> str:
+        """Return the row's cell in the column chosen for a kind, or "" if that is blank."""
+        return self.section.text(self.line, kind)
 
     def cells(self, *kinds: str) -> list[str]:
         """Return the row's cells of the given kinds, without those that are blank."""
@@ -137,32 +168,35 @@ class Row:
         return bool(is_called_so and re.fullmatch(r"([A-Z]+|\d{1,6})(\W\w+)*", self.ticker))
 
 
-def read_rows(section: Section, priced: Collection[str]) -> list[Row]:
+def read_rows(section: Section) -> list[Row]:
     """Return the rows that hold amounts or should, each with its role. Prose is left out."""
-    tickers = section.tickers()
-    counts = Counter(tickers)
-    known = match_tickers(counts, priced)
+    counts = Counter(section.tickers.values())
+    known = match_tickers(counts, section.document.priced)
     has_tickers = bool(known) or any(re.fullmatch(r"[A-Z]{1,5}", ticker) for ticker in counts)
     rows: list[Row] = []
-    for line, ticker in zip(section.lines, tickers, strict=True):
-        row = _row(section, line, ticker)
+    for line in section.lines:
+        row = Row(section, line)
+        is_priced = row.ticker in known
         has_amounts = not all(map(math.isnan, (row.shares, row.value, row.weight)))
-        if not has_amounts and not (TICKER.fullmatch(ticker) or ticker in known):
+        if not has_amounts and not (TICKER.fullmatch(row.ticker) or is_priced):
             continue
         if rows:
             above = rows[-1]
-            is_next = line.block == above.line.block and line.number == above.line.number + 1
+            is_next = line.number == above.line.number + 1
             is_parted = above.role is Role.TOTAL or math.isnan(row.shares + above.shares)
             row.block = above.block + (is_parted or not is_next)
             row.account = row.account or above.account  # a lot may leave it to the row above
         if _is_total(row, counts):
             row.role = Role.TOTAL
-        elif not section.columns("shares_after"):  # our own trade list has nothing but stocks
-            row.role = _role(row, is_priced=ticker in known, is_repeated=counts[ticker] > 1)
-            if row.role is Role.STOCK and ticker not in known:
-                row.role = _unpriced_role(row, has_tickers, knows_prices=len(priced) > 0)
-        elif not ticker:
-            row.role = Role.NAMELESS
+        elif section.columns("shares_after"):  # our own trade list has nothing but stocks
+            row.role = Role.STOCK if row.ticker else Role.NAMELESS
+        else:
+            row.role = (
+                _role_of_money(row, is_priced=is_priced)
+                or _stated_role(row)
+                or _role_by_name(row, is_priced=is_priced, is_repeated=counts[row.ticker] > 1)
+                or _remaining_role(row, is_priced=is_priced, has_tickers=has_tickers)
+            )
         if has_amounts or row.role is Role.STOCK:
             rows.append(row)
     return rows
@@ -184,49 +218,6 @@ def is_cash(ticker: str, name: str, sector: str) -> bool:
     return bool(is_word) or sector.startswith("Cash")
 
 
-def _row(section: Section, line: Line, ticker: str) -> Row:
-    def text(kind: str) -> str:
-        return section.text(line, kind)
-
-    labels = [j for j in section.columns("name", *LABELS) if j != section.column("ticker")]
-    names = (line[j] for j in labels if " " in line[j] or section.kinds[j] == "name")
-    about_price = f"{text('price')} {section.heading_of('price')}"
-    # A currency's code says more about a price than a sign does.
-    code = re.search(CURRENCIES, about_price)
-    sign = re.search(rf"{CURRENCIES}|[A-Z]{{0,2}}\$|[€£¥₹]|$", f"{about_price} {text('value')}")
-    has_column = section.column("currency") is not None
-    row = Row(
-        section=section,
-        line=line,
-        ticker=ticker,
-        name=next((name for name in names if not is_blank(name)), ""),
-        sector=text("sector"),
-        account=text("account"),
-        currency=text("currency") if has_column and not code else (code or sign or [""])[0],
-        asset_class="",
-        shares=section.number(text("shares")),
-        price=section.number(text("price").removesuffix("p")),
-        value=section.number(text("value")),
-        weight=section.number(text("weight")),
-    )
-    row.asset_class = " ".join(row.cells("class", "type"))
-    row.more_shares = sum(map(section.number, row.cells("more_shares")))
-    row.shares = 0.0 if abs(row.shares + row.more_shares) < DUST else row.shares + row.more_shares
-    if re.search(r"GB[Xxp]|[Pp]ence|\(p\)|\dp\b", f"{about_price} {row.currency}"):
-        if agrees(row.shares, row.price, row.value):
-            row.value /= 100
-        row.price /= 100
-        row.currency = "GBP"
-        row.in_pence = True
-    sides = {cell.lower() for cell in row.cells("side")}
-    is_short = sides & {"short", "s"} or "short" in map(str.lower, row.cells("type"))
-    if is_short or row.value < 0:
-        row.shares = -abs(row.shares)
-        row.weight = -abs(row.weight)
-        row.value = -abs(row.value)
-    return row
-
-
 def _is_total(row: Row, tickers: Collection[str]) -> bool:
     """Total SE has a price and is a company, but "AAPL Total" is not. SUM is a ticker."""
     if row.ticker:
@@ -242,50 +233,20 @@ def _first_role(patterns: dict[Role, re.Pattern[str]], *texts: str) -> Role | No
     return next((role for role in patterns if any(map(patterns[role].search, texts))), None)
 
 
-def _role(row: Row, *, is_priced: bool, is_repeated: bool) -> Role:
-    """Return what a row's own cells say that it is, and mark it if that is a guess."""
+def _role_of_money(row: Row, *, is_priced: bool) -> Role | None:
+    """Return the role of a row that looks like cash, a deposit or a money market fund."""
     unit = row.value / row.shares if math.isnan(row.price) and row.shares else row.price
-    is_cash_class = any(map(_CASH_CLASS.search, row.cells("class")))
-    is_stock_class = bool(_STOCK_CLASS.match(row.asset_class))
-    if is_cash(row.ticker, row.name, row.sector) or (
-        _CASH_WORD.fullmatch(row.ticker) and unit == 1
-    ):
+    is_cash_word = _CASH_WORD.fullmatch(row.ticker)
+    if is_cash(row.ticker, row.name, row.sector) or (is_cash_word and unit == 1):
+        is_cash_class = any(map(_CASH_CLASS.search, row.cells("class")))
+        if is_cash_class or unit == 1 or row.is_bare or row.sector.startswith("Cash"):
+            return Role.CASH
         # CASH is a bank's ticker too, and NOK is Nokia's.
-        is_sure = is_cash_class or unit == 1 or row.is_bare or row.sector.startswith("Cash")
-        if is_sure or not (is_stock_class or (is_priced and unit > 0)):
-            row.is_guess = not is_sure and (unit > 0 or not row.name)
+        if not (_STOCK_CLASS.match(row.asset_class) or (is_priced and unit > 0)):
+            row.is_guess = unit > 0 or not row.name
             return Role.STOCK if is_priced and row.is_guess else Role.CASH
-    if not is_priced and (role := _deposit(row)):
-        return role
-    if role := _first_role(_BY_CLASS, *row.cells("class", "type")):
-        return role
-    for kind, role in _BY_COLUMN.items():  # a stock leaves these columns empty
-        if any(re.search(r"[1-9]|^[CP]", cell) for cell in row.cells(kind)):
-            return role
-    if any(row.section.number(cell) > 1 for cell in row.cells("multiplier")):
-        return Role.DERIVATIVE
-    if is_cash_class or row.asset_class.lower() == "closed":
-        return Role.CASH if is_cash_class else Role.CLOSED
-
-    # A bond or an option may stand under its issuer's ticker. It has an expiry date, or a value
-    # that is not its quantity times its price.
-    words = (row.ticker, "" if _FUND.search(row.name) else row.name)
-    if role := _first_role(_BY_NAME, *words):
-        is_per_share = agrees(row.shares, row.price, row.value)
-        is_dated = any(map(_EXPIRY.search, words))
-        if is_per_share:
-            is_sure = is_dated and is_repeated
-        else:
-            is_sure = is_dated or not math.isnan(row.shares * row.price * row.value)
-        is_settled = is_stock_class or is_per_share or row.section.column("shares") is None
-        if is_sure or not (is_priced and is_settled):
-            row.is_guess = not is_sure
-            return role
-    return Role.STOCK if row.ticker else Role.NAMELESS
-
-
-def _deposit(row: Row) -> Role | None:
-    """Return the role of cash for a deposit or a money market fund that has no prices."""
+    if is_priced:
+        return None
     # Under "Type", "Cash" may only mean that a stock was not bought on margin.
     if _CASH_CLASS.search(row.asset_class) and (row.price == 1 or row.is_bare):
         return Role.CASH
@@ -298,8 +259,47 @@ def _deposit(row: Row) -> Role | None:
     return None
 
 
-def _unpriced_role(row: Row, has_tickers: bool, *, knows_prices: bool) -> Role:
-    """Return the role of a row that matches no price, and so would be sold if it were a stock."""
+def _stated_role(row: Row) -> Role | None:
+    """Return the role that a row's class gives it, or a column that a stock leaves empty."""
+    if role := _first_role(_BY_CLASS, *row.cells("class", "type")):
+        return role
+    for kind, role in _BY_COLUMN.items():
+        if any(re.search(r"[1-9]|^[CP]", cell) for cell in row.cells(kind)):
+            return role
+    if any(row.section.number(cell) > 1 for cell in row.cells("multiplier")):
+        return Role.DERIVATIVE
+    if any(map(_CASH_CLASS.search, row.cells("class"))):
+        return Role.CASH
+    return Role.CLOSED if row.asset_class.lower() == "closed" else None
+
+
+def _role_by_name(row: Row, *, is_priced: bool, is_repeated: bool) -> Role | None:
+    """Return the role of a bond or an option, which may stand under its issuer's ticker.
+
+    It has an expiry date, or a value that is not its quantity times its price.
+    """
+    words = (row.ticker, "" if _FUND.search(row.name) else row.name)
+    if not (role := _first_role(_BY_NAME, *words)):
+        return None
+    is_dated = any(map(_EXPIRY.search, words))
+    if is_per_share := agrees(row.shares, row.price, row.value):
+        is_sure = is_dated and is_repeated
+    else:
+        is_sure = is_dated or not math.isnan(row.shares * row.price * row.value)
+    has_no_shares = row.section.column("shares") is None
+    is_like_stock = _STOCK_CLASS.match(row.asset_class) or is_per_share or has_no_shares
+    if is_priced and is_like_stock and not is_sure:
+        return None
+    row.is_guess = not is_sure
+    return role
+
+
+def _remaining_role(row: Row, *, is_priced: bool, has_tickers: bool) -> Role:
+    """Take a row for a stock. One without prices would then be sold, so any hint sets it aside."""
+    if not row.ticker:
+        return Role.NAMELESS
+    if is_priced:
+        return Role.STOCK
     title = row.line.title
     is_class = len(title) < 30 and not re.search(r"(?i)stock|equit|account|portfolio", title)
     if is_class and (role := _first_role(_BY_CLASS, title)):
@@ -309,6 +309,7 @@ def _unpriced_role(row: Row, has_tickers: bool, *, knows_prices: bool) -> Role:
         return Role.NAMELESS
     if row.is_bare and row.ticker[1:3].islower():
         return Role.OTHER  # a label, such as "Accrued interest"
+    knows_prices = bool(row.section.document.priced)
     if knows_prices and row.price == 1 and not math.isnan(row.value):
         return Role.CASH  # as brokers list a deposit
     is_fund = knows_prices and _FUND.search(f"{row.name} {row.asset_class}")
