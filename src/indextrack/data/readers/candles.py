@@ -7,9 +7,10 @@ from itertools import permutations
 
 import numpy as np
 
-from indextrack.data.readers.layout import TICKER
+from indextrack.data.readers.layout import TICKER, Layout
+from indextrack.data.readers.table import Body
 from indextrack.support.errors import DataError
-from indextrack.support.findings import listing
+from indextrack.support.findings import Finding, listing
 from indextrack_core.arrays import Floats
 
 MOST_COLUMNS = 30  # that are looked at
@@ -18,11 +19,17 @@ ENOUGH_ROWS = 15  # for behaviour alone to tell a stock's fields from stocks of 
 WIDEST_RANGE = 1.25  # of the high over the low, in a typical period
 
 
-def find_close(values: Floats, dates: np.ndarray, headings: list[str], flag: str) -> int | None:
-    """Return the column of the close, if the columns are one stock's fields and not stocks.
+def narrow_to_close(layout: Layout, body: Body, flag: str) -> None:
+    """Keep only the close in `layout`, if a wide table's columns are one stock's fields.
 
     If they are fields and the close cannot be told, the error asks for the option `flag`.
     """
+    if layout.field or len(layout.dates) > 1 or len(layout.columns) < 3:
+        return
+    columns = list(layout.columns)
+    headings = list(layout.columns.values())
+    values, _, _ = body.numbers(columns[:MOST_COLUMNS])
+    dates = body.dates(*layout.dates)[:, 0]
     rows = np.flatnonzero(~np.isnat(dates))
     rows = rows[np.argsort(dates[rows], kind="stable")][-MOST_ROWS:]
     values = values[rows]
@@ -30,10 +37,10 @@ def find_close(values: Floats, dates: np.ndarray, headings: list[str], flag: str
     candidates = np.flatnonzero(like_prices).tolist()
     values = values[(values[:, candidates] > 0).all(axis=1)]
     if len(values) < 2 or len(set(values[0, candidates])) == 1:  # stocks rebased to one start
-        return None
+        return
     group = _find_range(values, candidates, headings)
     if not group:
-        return None
+        return
     named = listing(headings[column] for column in sorted(group))
     others = [column for column in candidates if column not in group]
     repeats = len(np.unique(dates[rows])) < 0.9 * len(rows)
@@ -48,7 +55,13 @@ def find_close(values: Floats, dates: np.ndarray, headings: list[str], flag: str
             f"{named} behave as one stock's open, high, low and close. Give {flag} with the "
             "heading of the close."
         )
-    return close
+    layout.columns = {columns[close]: ""}
+    layout.field = headings[close]
+    text = (
+        f"The columns behave as one stock's open, high, low and close. {layout.field!r} is read "
+        "as the close."
+    )
+    body.notes.append(Finding(text, kind="inferred-close", advice=f"{flag} chooses another."))
 
 
 def _find_range(values: Floats, columns: list[int], headings: list[str]) -> list[int]:

@@ -8,8 +8,9 @@ A field is a kind of figure, such as the close or the volume. Tables come in fou
 - wide: each heading is a ticker.
 """
 
+import dataclasses
 import re
-from dataclasses import dataclass, replace
+from itertools import accumulate
 
 from indextrack.data.readers.cells import date_readings, is_blank, is_number, is_time_stamp
 from indextrack.data.readers.table import Table
@@ -27,7 +28,7 @@ _JOINED = [  # a field and a ticker in one heading: Close_AAPL, AAPL.Close, ('Cl
 ]
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass
 class Layout:
     """Where the data are. Rows and columns count from 0."""
 
@@ -38,31 +39,41 @@ class Layout:
     field: str = ""  # the heading of the prices, where there was a choice
     adjusted: bool | None = None  # whether prices include dividends, if the headings show it
     nameless: tuple[int, ...] = ()  # columns of numbers without a heading
-    # These are columns of a long table.
-    ticker: int | None = None
-    permno: int | None = None  # CRSP's lasting identifier
-    series: int | None = None  # tells a company's shares from its other securities
-    currency: int | None = None
-
-    @property
-    def labels(self) -> list[int]:
-        """The columns that are to be read as text."""
-        further = (self.ticker, self.permno, self.series, self.currency)
-        return [*self.dates, *(column for column in further if column is not None)]
+    # A long table's columns of text: "ticker", and perhaps "permno" (CRSP's lasting identifier),
+    # "series" (which tells a company's shares from its other securities) and "currency".
+    labels: dict[str, int] = dataclasses.field(default_factory=dict)
 
 
-@dataclass(frozen=True)
 class _Head:
     """What the first rows show, whatever the table's shape."""
 
-    start: int
-    rows: list[list[str]]  # of headings
-    main: list[str]  # the one that names the most columns, or that names the dates
-    date: int
-    dates: list[int]
-    data: list[int]  # the columns that hold no dates
-    numeric: set[int]
-    textual: set[int]
+    def __init__(self, table: Table, date: int, start: int) -> None:
+        self.date = date
+        self.rows = [row for row in table.head[:start] if any(row)][-4:]  # of headings
+        sample = table.head[start:]
+        *filled, last = self.rows[-1]
+        one_short = len(filled) > 1 and all(filled) and not last and sample[0][-1]
+        if one_short and date == 0 and meaning(filled[0]) != "date":
+            self.rows[-1] = ["", *filled]  # R gives row names no heading
+
+        def names(row: list[str]) -> int:
+            return len(set(row[:date] + row[date + 1 :]) - {""})
+
+        # The main row is the one that names the dates, or else the most columns.
+        titled = [row for row in self.rows if meaning(row[date]) == "date" and names(row)]
+        self.main = titled[-1] if titled else max(reversed(self.rows), key=names)
+        self.dates = [date]
+        if title := self.main[date]:
+            again = re.compile(re.escape(title) + r"([._ ]?\d+)?")  # Date, Date.1, ...
+            self.dates = [j for j, cell in enumerate(self.main) if again.fullmatch(cell)]
+        self.data = [j for j in range(table.width) if j not in self.dates]
+        self.numeric = {j for j in self.data if any(is_number(row[j]) for row in sample)}
+        others = (j for j in self.data if j not in self.numeric)
+        self.textual = [j for j in others if not all(is_blank(row[j]) for row in sample)]
+
+    def by_column(self, headings: list[str]) -> dict[int, str]:
+        """Return those of a row's `headings` that are not blank and stand above no dates."""
+        return {column: headings[column] for column in self.data if headings[column]}
 
     def width(self, headings: list[str]) -> int:
         """Return the number of columns up to the last that has one of `headings`."""
@@ -84,31 +95,38 @@ def find_layout(
                 "no headings above the dates. Dates must run down a column, below a row of tickers."
             )
         return Layout(start, width=2, dates=[date], columns={1 - date: ""})
-    head = _read_head(table, date, start)
+    head = _Head(table, date, start)
     field_rows = [
         row
         for row in head.rows
-        if names_fields([row[j] for j in head.data if row[j] not in ("", keep)], wanted)
+        if _names_fields([row[j] for j in head.data if row[j] not in ("", keep)], wanted)
     ]
+    headings = head.main
+    labels: dict[str, int] = {}
     if naming := _naming_columns(head, has_fields=bool(field_rows)):
-        layout, fields = _long(head, naming)
-    elif _is_joined(head, has_fields=bool(field_rows)):
-        layout, fields = _joined(head)
+        fields = {j: field for j, field in head.by_column(headings).items() if j not in naming}
+        tickers = dict.fromkeys(fields, "")
+        labels = _label_columns(head, naming)
+    elif joined := _joined(head, has_fields=bool(field_rows)):
+        fields, tickers = joined
     elif field_rows:
-        layout, fields = _stacked(head, head.main if head.main in field_rows else field_rows[-1])
+        headings, row = _stacked(head, headings if headings in field_rows else field_rows[-1])
+        fields = head.by_column(headings)
+        tickers = {column: row[column] for column in fields}
     else:
-        return _wide(head)
+        return _wide(head, start)
 
-    has_tickers = any(layout.columns[column] for column in fields)
-    alone = layout.ticker is None and not has_tickers
-    chosen = choose_price(fields, head.numeric, wanted, flag, strict=strict, alone=alone)
-    columns = {
-        column: ticker
-        for column, ticker in layout.columns.items()
-        if column not in fields or word(fields[column]) == word(chosen)
-    }
+    names = list({word(field): field for field in fields.values()}.values())
+    asked = called(wanted, names) if wanted else []
+    if wanted and strict and not asked:
+        raise DataError(f"no column {wanted!r} for {flag}; there are {listing(names)}.")
+    has_tickers = any(tickers[column] for column in fields)
+    unknown = [field for j, field in fields.items() if j in head.numeric and not meaning(field)]
+    chosen = asked[0] if asked else _price(names, unknown, flag, alone=not (labels or has_tickers))
+    unused = {column for column, field in fields.items() if word(field) != word(chosen)}
+    columns = {column: ticker for column, ticker in tickers.items() if column not in unused}
     adjusted = _is_adjusted(chosen, list(fields.values()), has_tickers)
-    return replace(layout, columns=columns, field=chosen, adjusted=adjusted)
+    return Layout(start, head.width(headings), head.dates, columns, chosen, adjusted, labels=labels)
 
 
 def _find_dates(table: Table) -> tuple[int, int]:
@@ -152,27 +170,6 @@ def _dated_rows(table: Table, column: int) -> tuple[list[int], int, bool]:
     return dated, next((i for i in dated if sum(map(bool, table.head[i])) > 1), 0), False
 
 
-def _read_head(table: Table, date: int, start: int) -> _Head:
-    rows = [row for row in table.head[:start] if any(row)][-4:]
-    sample = table.head[start:]
-    *filled, last = rows[-1]
-    one_short = len(filled) > 1 and all(filled) and not last and sample[0][-1]
-    if one_short and date == 0 and meaning(filled[0]) != "date":
-        rows[-1] = ["", *filled]  # R gives row names no heading
-
-    def names(row: list[str]) -> int:
-        return len(set(row[:date] + row[date + 1 :]) - {""})
-
-    titled = [row for row in rows if meaning(row[date]) == "date" and names(row)]
-    main = titled[-1] if titled else max(reversed(rows), key=names)
-    again = re.compile(re.escape(main[date]) + r"([._ ]?\d+)?")  # Date, Date.1, ...
-    dates = [j for j, cell in enumerate(main) if again.fullmatch(cell)] if main[date] else [date]
-    data = [j for j in range(table.width) if j not in dates]
-    numeric = {j for j in data if any(is_number(row[j]) for row in sample)}
-    textual = {j for j in set(data) - numeric if not all(is_blank(row[j]) for row in sample)}
-    return _Head(start, rows, main, date, dates, data, numeric, textual)
-
-
 def _naming_columns(head: _Head, *, has_fields: bool) -> list[int]:
     """Return the columns that name each row's stock, the best first. A wide table has none."""
     found = []
@@ -186,66 +183,73 @@ def _naming_columns(head: _Head, *, has_fields: bool) -> list[int]:
     return found
 
 
-def _long(head: _Head, naming: list[int]) -> tuple[Layout, dict[int, str]]:
-    """Return a layout with every column that may hold the price, and each such column's field."""
-
-    def text_column(kind: str) -> int | None:
-        return next((j for j in sorted(head.textual) if meaning(head.main[j]) == kind), None)
-
-    fields = {j: head.main[j] for j in head.data if head.main[j] and j not in naming}
-    layout = Layout(
-        head.start,
-        head.width(head.main),
-        head.dates,
-        columns=dict.fromkeys(fields, ""),
-        ticker=naming[0],
-        permno=next((j for j in naming[1:] if word(head.main[j]) == "permno"), None),
-        series=text_column("series"),
-        currency=text_column("currency"),
-    )
-    return layout, fields
+def _label_columns(head: _Head, naming: list[int]) -> dict[str, int]:
+    """Return `Layout.labels`, given the columns that name each row's stock."""
+    labels = {"ticker": naming[0]}
+    if permnos := [j for j in naming[1:] if word(head.main[j]) == "permno"]:
+        labels["permno"] = permnos[0]
+    for column in head.textual:
+        if (kind := meaning(head.main[column])) in ("series", "currency"):
+            labels.setdefault(kind, column)
+    return labels
 
 
-def _is_joined(head: _Head, *, has_fields: bool) -> bool:
-    headings = [head.main[j] for j in head.data if head.main[j]]
-    joined = sum(split_heading(heading) is not None for heading in headings)
-    return joined == len(headings) > 1 or (2 * joined > len(headings) and not has_fields)
-
-
-def _joined(head: _Head) -> tuple[Layout, dict[int, str]]:
+def _joined(head: _Head, *, has_fields: bool) -> tuple[dict[int, str], dict[int, str]] | None:
+    """Return the fields and the tickers by column, if enough headings are like Close_AAPL."""
+    headings = head.by_column(head.main)
     fields = {}
-    columns = {}
-    for column in head.data:
-        if parts := split_heading(head.main[column]):
-            fields[column], columns[column] = parts
-    stocks = set(columns.values())
+    tickers = {}
+    for column, heading in headings.items():
+        bare = re.sub(r"[()']", "", heading[:80])
+        match = next(filter(None, (pattern.fullmatch(bare) for pattern in _JOINED)), None)
+        if match and not meaning(heading) and meaning(match["ticker"]) not in PRICES:
+            fields[column] = match["field"]
+            tickers[column] = match["ticker"]
+    most = 2 * len(fields) > len(headings)
+    if not (len(fields) == len(headings) > 1 or (most and not has_fields)):
+        return None
+    stocks = set(tickers.values())
     # A heading that does not split is a series of its own, unless it too is about a stock.
-    for column in sorted(head.numeric - set(fields)):
-        heading = head.main[column]
-        if heading and stocks.isdisjoint(re.split(r"[ _,]+", heading)):
-            columns[column] = heading
-    return Layout(head.start, head.width(head.main), head.dates, columns), fields
+    for column in sorted(head.numeric.intersection(headings) - set(fields)):
+        if stocks.isdisjoint(re.split(r"[ _,]+", headings[column])):
+            tickers[column] = headings[column]
+    return fields, tickers
 
 
-def _stacked(head: _Head, field_row: list[str]) -> tuple[Layout, dict[int, str]]:
-    others = [row for row in head.rows if row is not field_row]
-    headings, tickers = fields_and_tickers(field_row, others, head.data, head.date)
-    fields = {column: headings[column] for column in head.data if headings[column]}
-    columns = {column: tickers[column] for column in fields}
-    return Layout(head.start, head.width(headings), head.dates, columns), fields
+def _stacked(head: _Head, fields: list[str]) -> tuple[list[str], list[str]]:
+    """Return each column's field and ticker. Any tickers are in another row than `fields`."""
+    merged_fields = _merged(fields)
+    for row in reversed([row for row in head.rows if row is not fields]):
+        used = {j for j in head.data if row[j] or fields[j]}
+        tickers = _merged(row)
+        pairs = {(merged_fields[j], tickers[j]) for j in used}
+        names = {ticker for _, ticker in pairs}
+        if not used or len(pairs) < len(used) or not all(names):
+            continue
+        several = len({field for field, _ in pairs}) < len(used)
+        # A row labelled "Currency" or "Period" describes the export, and names no ticker.
+        unlabelled = word(row[head.date]) in ("", "date") and TICKER.fullmatch(min(names))
+        if several or (len(names) == 1 and (unlabelled or meaning(row[head.date]) == "ticker")):
+            return [cell if j in used else "" for j, cell in enumerate(merged_fields)], tickers
+    return fields, [""] * len(fields)
 
 
-def _wide(head: _Head) -> Layout:
+def _merged(row: list[str]) -> list[str]:
+    """Repeat each heading in the blanks to its right, which a merged cell leaves."""
+    return list(accumulate(row, lambda left, cell: cell or left))
+
+
+def _wide(head: _Head, start: int) -> Layout:
     width = head.width(head.main)
-    named = (j for j in head.data if head.main[j] and not head.main[j].startswith("Unnamed: "))
-    columns = {column: head.main[column] for column in named}
+    headings = head.by_column(head.main)
+    columns = {j: ticker for j, ticker in headings.items() if not ticker.startswith("Unnamed: ")}
     if not columns and len(head.numeric) == 1:
         columns = dict.fromkeys(head.numeric, "")
         width = len(head.main)
     if not columns:
         raise DataError("there are dates but no column of prices with a heading.")
     nameless = sorted(j for j in head.numeric - set(columns) if head.date < j < width)
-    return Layout(head.start, width, head.dates, columns, nameless=tuple(nameless))
+    return Layout(start, width, head.dates, columns, nameless=tuple(nameless))
 
 
 def _is_adjusted(chosen: str, fields: list[str], has_tickers: bool) -> bool | None:
@@ -259,7 +263,7 @@ def _is_adjusted(chosen: str, fields: list[str], has_tickers: bool) -> bool | No
     return None
 
 
-def names_fields(row: list[str], wanted: str | None) -> bool:
+def _names_fields(row: list[str], wanted: str | None) -> bool:
     """Tell a row like Open, High, Close from a row of tickers, which may include LOW or OPEN."""
     if wanted and word(wanted) in map(word, row):
         return True
@@ -274,73 +278,23 @@ def names_fields(row: list[str], wanted: str | None) -> bool:
     return 0 < min(3, len(row)) <= len(known) and (is_long or not among_tickers)
 
 
-def split_heading(heading: str) -> tuple[str, str] | None:
-    """Return the field and the ticker in a heading such as Close_AAPL."""
-    bare = re.sub(r"[()']", "", heading[:80])
-    match = next(filter(None, (pattern.fullmatch(bare) for pattern in _JOINED)), None)
-    if not match or meaning(heading) or meaning(match["ticker"]) in PRICES:
-        return None
-    return match["field"], match["ticker"]
+def called(wanted: str, fields: list[str]) -> list[str]:
+    """Return the `fields` that a user may mean by `wanted`, the likeliest first."""
+    same = [field for field in fields if word(field) == word(wanted)]
+    if meaning(wanted) in ("close", "adjusted"):
+        same += [field for field in fields if meaning(field) == meaning(wanted)]
+    return same
 
 
-def fields_and_tickers(
-    fields: list[str], others: list[list[str]], data: list[int], date: int
-) -> tuple[list[str], list[str]]:
-    """Return each column's field and ticker. The tickers are in one of the `others` rows, if any.
+def _price(names: list[str], unknown: list[str], flag: str, *, alone: bool) -> str:
+    """Return which of the fields' `names` is the price, or ask for the option `flag`.
 
-    `data` lists the columns that hold no dates, and `date` is the first that does.
+    `unknown` are the headings above numbers that have no known meaning. `alone` says that the
+    table names no ticker, so each of those may be one.
     """
-    merged_fields = _merged(fields)
-    for row in reversed(others):
-        used = {j for j in data if row[j] or fields[j]}
-        tickers = _merged(row)
-        pairs = {(merged_fields[j], tickers[j]) for j in used}
-        names = {ticker for _, ticker in pairs}
-        if not used or len(pairs) < len(used) or not all(names):
-            continue
-        several = len({field for field, _ in pairs}) < len(used)
-        # A row labelled "Currency" or "Period" describes the export, and names no ticker.
-        unlabelled = word(row[date]) in ("", "date") and TICKER.fullmatch(min(names))
-        if several or (len(names) == 1 and (unlabelled or meaning(row[date]) == "ticker")):
-            return [cell if j in used else "" for j, cell in enumerate(merged_fields)], tickers
-    return fields, [""] * len(fields)
-
-
-def _merged(row: list[str]) -> list[str]:
-    """Repeat each heading in the blanks to its right, which a merged cell leaves."""
-    filled: list[str] = []
-    for cell in row:
-        filled.append(cell or (filled[-1] if filled else ""))
-    return filled
-
-
-def choose_price(
-    fields: dict[int, str],
-    numeric: set[int],
-    wanted: str | None,
-    flag: str,
-    *,
-    strict: bool,
-    alone: bool,
-) -> str:
-    """Return which of the columns' `fields` is the price, given the `numeric` columns.
-
-    `wanted`, `flag` and `strict` are as in `find_layout`. `alone` says that the table names no
-    ticker, so a heading that is no known field may be one.
-    """
-    names = list({word(field): field for field in fields.values()}.values())
     meanings = list(map(meaning, names))
-    if wanted:
-        same = [name for name in names if word(name) == word(wanted)]
-        if meaning(wanted) in ("close", "adjusted"):
-            same += [name for name in names if meaning(name) == meaning(wanted)]
-        if same:
-            return same[0]
-        if strict:
-            raise DataError(f"no column {wanted!r} for {flag}; there are {listing(names)}.")
     best = next((kind for kind in PRICES if kind in meanings), None)
     found = [name for name in names if best and meaning(name) == best]
-    unknown = [field for j, field in fields.items() if j in numeric and not meaning(field)]
     if not found and "return" in meanings:
         raise DataError("the table holds returns, not prices; give prices or index levels.")
     if len(found) == 1 and alone and len(unknown) > 1 and "other" not in meanings:

@@ -1,6 +1,8 @@
 """Reading prices: a table of any shape, or a folder with a file for each ticker."""
 
-from dataclasses import replace
+import re
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,28 +10,30 @@ import pandas as pd
 
 from indextrack.data.checks import panel_findings, without_live_row
 from indextrack.data.currencies import MIXED, UNKNOWN, mixed_currencies
-from indextrack.data.readers import candles
-from indextrack.data.readers.layout import Layout, find_layout
+from indextrack.data.readers.candles import narrow_to_close
+from indextrack.data.readers.layout import called, find_layout
 from indextrack.data.readers.options import Options, within_limit
-from indextrack.data.readers.panel import Panel, combine, settle_zeros
-from indextrack.data.readers.rows import DatedColumns, capitalised
+from indextrack.data.readers.panel import Panel, combine, read_rows, settle_zeros
 from indextrack.data.readers.sources import (
     SUFFIXES,
     Source,
+    folder_at,
     market_file,
     open_table,
     reading,
-    says_adjusted,
-    stem_of,
-    ticker_in,
-    tickers_in,
 )
-from indextrack.data.readers.table import Body, Table
 from indextrack.data.readers.words import meaning, word
 from indextrack.support.errors import DataError
 from indextrack.support.findings import Finding, Severity, listing
 
 ADJUSTED = "adjusted-prices"
+_FILLER = re.compile(
+    r"(?<![a-z])(historical ?data|historical|history|stock|prices?|daily|weekly|monthly|adjusted"
+    r"|time[ _]?series|ohlcv?)(?![a-z])|[ _-](data|eod|adj|close|quotes)$",
+    re.IGNORECASE,
+)
+# Stooq: aapl_us_d is AAPL in the US, daily; its archives have aapl.us.
+_STOOQ = re.compile(r"(?P<ticker>.+?)(_(?P<country>us|uk|de|jp|hk|hu))?_[dwmqy]|(?P<us>.+)\.us")
 
 
 def read_prices(source: Source, **options: Any) -> pd.DataFrame:
@@ -74,34 +78,25 @@ def read_panel(
     if not index and market_file(source, "close"):
         stem = "adj_close" if meaning(options.price_column or "") == "adjusted" else "close"
         source = market_file(source, stem) or Path(str(source), f"{stem}.csv.gz")
+    # A DataFrame from `read_prices` has warnings, which say what its file showed.
+    warnings = getattr(source, "attrs", {}).get("warnings", ())
+    earlier = {found.kind: found for found in warnings if isinstance(found, Finding)}
+    if isinstance(source, pd.Series) and source.name is None:
+        source = source.rename("Close")
     with reading(source, "index" if index else "prices") as name:
-        stem = stem_of(name)
-        if isinstance(source, pd.DataFrame | pd.Series):
-            panel = _read_frame(source, name, options, index=index, keep=keep)
-        elif Path(str(source)).expanduser().is_dir():
-            panel = _read_folder(Path(source).expanduser(), options)
+        if folder := folder_at(source):
+            panel = _read_folder(folder, options)
         else:
-            panel = _read_table(source, stem, ticker_in(stem), options, index, keep)
-        prices, zeros = settle_zeros(panel.prices, options, index=index)
-        prices, live_row = without_live_row(prices)
-        findings = [*panel.findings, *zeros, *live_row, *mixed_currencies(panel.currencies)]
-        return replace(panel, prices=prices, findings=findings)
-
-
-def _read_frame(
-    frame: pd.DataFrame | pd.Series, name: str, options: Options, *, index: bool, keep: str | None
-) -> Panel:
-    """Read a DataFrame. If it came from `read_prices`, its warnings say what the file showed."""
-    earlier = [found for found in frame.attrs.get("warnings", ()) if isinstance(found, Finding)]
-    if isinstance(frame, pd.Series) and frame.name is None:
-        frame = frame.rename("Close")
-    panel = _read_table(frame, name, name, options, index, keep)
-    foreign = {ticker for found in earlier if found.kind == MIXED for ticker in found.tickers}
-    return replace(
-        panel,
-        adjusted=panel.adjusted or any(found.kind == ADJUSTED for found in earlier),
-        currencies=dict.fromkeys(foreign.intersection(panel.prices), UNKNOWN) | panel.currencies,
-    )
+            stem = _stem_of(name)
+            panel = _read_table(source, stem, _ticker_in(stem), options, index, keep)
+        settle_zeros(panel, options, index=index)
+    panel.adjusted |= ADJUSTED in earlier
+    if MIXED in earlier:
+        foreign = [ticker for ticker in earlier[MIXED].tickers if ticker in panel.prices]
+        panel.currencies = dict.fromkeys(foreign, UNKNOWN) | panel.currencies
+    panel.prices, live_row = without_live_row(panel.prices)
+    panel.findings += live_row + mixed_currencies(panel.currencies)
+    return panel
 
 
 def _read_folder(folder: Path, options: Options) -> Panel:
@@ -114,10 +109,10 @@ def _read_folder(folder: Path, options: Options) -> Panel:
     if others := sorted(set(entries) - set(files)):
         text = f"Not read, by their names: {listing(path.name for path in others)}."
         findings.append(Finding(text, kind="other-files", severity=Severity.NOTE))
-    stems = [stem_of(path.name) for path in files]
+    stems = [_stem_of(path.name) for path in files]
     panels = []
     cells = 0
-    for path, stem, ticker in zip(files, stems, tickers_in(stems), strict=True):
+    for path, stem, ticker in zip(files, stems, _tickers_in(stems), strict=True):
         with reading(path, ""):
             panel = _read_table(path, stem, ticker, options)
         panels.append(panel)
@@ -149,73 +144,57 @@ def _read_table(
     """Read one table, from a file called `stem`. A series without a ticker takes `own_ticker`."""
     flag = "--index-column" if index else "--price-column"
     wanted = (options.index_column if index else None) or options.price_column
-
-    def locate(table: Table) -> Layout:
-        return find_layout(table, wanted, flag, strict=not index, keep=keep)
-
+    locate = partial(find_layout, wanted=wanted, flag=flag, strict=not index, keep=keep)
     table = open_table(source, locate)
     layout = locate(table)
-    body = table.body(layout.start, layout.labels, options)
+    body = table.body(layout.start, [*layout.dates, *layout.labels.values()], options)
     del table  # a large file's text need not stay in memory
-    layout = _unless_one_stock(body, layout, flag)
+    narrow_to_close(layout, body, flag)
     if layout.nameless:
         numbers = listing(column + 1 for column in layout.nameless)
         text = f"Columns without a heading ignored: {numbers}."
         body.notes.append(Finding(text, kind="nameless-columns"))
-    groups = _dated_columns(body, layout, own_ticker)
-    prices = combine([group.read() for group in groups], body.notes)
-    if index and options.index_column:
-        _require_column(options.index_column, layout.field, list(prices.columns))
+    panel = read_rows(body, layout, own_ticker)
+    if index and (column := options.index_column):  # it may be a field or a ticker
+        is_ticker = word(column) in map(word, panel.prices.columns)
+        if not is_ticker and not called(column, [layout.field]):
+            raise DataError(f"no column {column!r} for --index-column.")
 
-    shape = "wide table" if layout.ticker is None else "long table"
-    if prices.shape[1] == 1:
+    shape = "long table" if layout.labels else "wide table"
+    if is_single := panel.prices.shape[1] == 1:
         shape = "single series"
-    one_stock = bool(layout.field) and prices.shape[1] == 1 and not index
-    by_name = says_adjusted(stem, one_stock=one_stock)
-    return Panel(
-        prices=prices,
-        layout=f"{shape}, prices from {layout.field!r}" if layout.field else shape,
-        findings=body.notes,
-        adjusted=by_name if layout.adjusted is None else layout.adjusted,
-        currencies=groups[0].currencies,
-        permnos=groups[0].permnos,
-    )
+    panel.layout = f"{shape}, prices from {layout.field!r}" if layout.field else shape
+    by_name = _says_adjusted(stem, one_stock=is_single and bool(layout.field) and not index)
+    panel.adjusted = by_name if layout.adjusted is None else layout.adjusted
+    return panel
 
 
-def _unless_one_stock(body: Body, layout: Layout, flag: str) -> Layout:
-    """Return the layout, or that of the close if a wide table's columns are one stock's fields."""
-    if layout.field or len(layout.dates) > 1 or len(layout.columns) < 3:
-        return layout
-    columns = list(layout.columns)
-    headings = list(layout.columns.values())
-    values, _, _ = body.numbers(columns[: candles.MOST_COLUMNS])
-    close = candles.find_close(values, body.dates(*layout.dates)[:, 0], headings, flag)
-    if close is None:
-        return layout
-    text = (
-        f"The columns behave as one stock's open, high, low and close. {headings[close]!r} is "
-        "read as the close."
-    )
-    body.notes.append(Finding(text, kind="inferred-close", advice=f"{flag} chooses another."))
-    return replace(layout, columns={columns[close]: ""}, field=headings[close])
+def _stem_of(name: str) -> str:
+    """Return a file's name without its format, its sheet, or a browser's count of copies."""
+    return re.sub(r" \(\d+\)$", "", SUFFIXES.sub("", name))
 
 
-def _dated_columns(body: Body, layout: Layout, own_ticker: str) -> list[DatedColumns]:
-    """Return a group for each column of dates, with the prices to its right."""
-    tickers: dict[int, dict[int, str]] = {date: {} for date in layout.dates}
-    for column, ticker in layout.columns.items():
-        date = max((date for date in layout.dates if date < column), default=layout.dates[0])
-        name = ticker or own_ticker
-        tickers[date][column] = capitalised(name) if body.from_file else name
-    dates = body.date_codes(*layout.dates)
-    return [
-        DatedColumns(body, layout, tickers[column], date_column=column, day_codes=codes, days=days)
-        for column, (codes, days) in zip(layout.dates, dates, strict=True)
-    ]
+def _ticker_in(stem: str) -> str:
+    """Return the stock of a file that names none inside."""
+    if stooq := _STOOQ.fullmatch(stem):
+        abroad = stooq["country"] not in (None, "us")
+        stem = f"{stooq['ticker']}.{stooq['country']}" if abroad else stooq["ticker"] or stooq["us"]
+    return _FILLER.sub("", stem).strip(" _-") or stem
 
 
-def _require_column(wanted: str, field: str, tickers: list[str]) -> None:
-    """The index's column may be a field or a ticker, but must be one of them."""
-    alike = meaning(wanted) in ("close", "adjusted") and meaning(wanted) == meaning(field)
-    if not alike and word(wanted) not in map(word, [field, *tickers]):
-        raise DataError(f"no column {wanted!r} for --index-column.")
+def _tickers_in(stems: Sequence[str]) -> list[str]:
+    """Return the stock of each file in a folder. Words that all names share are no tickers."""
+    tickers = list(map(_ticker_in, stems))
+    words = [re.split(r"[ _]+", ticker) for ticker in tickers]
+    # A single letter may be a class of shares.
+    shared = {word for word in set(words[0]).intersection(*words) if len(word) > 1}
+    own = ["_".join(word for word in name if word not in shared) for name in words]
+    return own if shared and all(re.search("[A-Za-z]", ticker) for ticker in own) else tickers
+
+
+def _says_adjusted(stem: str, *, one_stock: bool) -> bool:
+    """Tell whether a file's name shows that its prices include dividends, as Stooq's stocks do."""
+    stooq = _STOOQ.fullmatch(stem)
+    if stooq and (one_stock or stooq["country"]):  # its indices have no country
+        return True
+    return bool(re.search(r"(?<![a-z])(?<!non.)(?<!not.)(?<!split.)adj", stem.lower()))
