@@ -16,10 +16,9 @@ from curl_cffi import requests as http
 from indextrack import Model, solve
 from indextrack.cli import main
 from indextrack.data import fetch, load_market
-from indextrack.data.downloads import MARKETS, VANISHED
+from indextrack.data import yahoo as client
+from indextrack.data.downloads import GONE, MARKETS, RENAMED
 from indextrack.data.order_prices import require_quotes
-from indextrack.data.yahoo import cache, download
-from indextrack.data.yahoo import server as client
 from indextrack.support.errors import DataError, InputError
 
 DAYS = pd.bdate_range("2020-01-06", periods=10)
@@ -62,7 +61,7 @@ class Yahoo:
     def __init__(self):
         self.asked = Counter()
         self.waits = []
-        self.unknown = {"GONE", *VANISHED}
+        self.unknown = {"GONE", *GONE, *RENAMED}
         self.still_open = False
         self.last_close_null = set()
         self.fault = lambda kind, symbol: None
@@ -225,8 +224,7 @@ def test_a_folder_survives_a_server_that_denies_its_stocks(tmp_path, yahoo):
 
 def test_a_download_resumes_after_midnight_and_the_next_one_moves_on(tmp_path, yahoo, monkeypatch):
     def fetch_on(yesterday):
-        for module in (cache, download):
-            monkeypatch.setattr(module, "yesterday", lambda: pd.Timestamp(yesterday))
+        monkeypatch.setattr(client, "yesterday", lambda: pd.Timestamp(yesterday))
         return fetch(tmp_path, ["AA", "BB"], start="2020-01-07", progress=False)
 
     yahoo.fault = lambda _, symbol: FAULTS["dropped"] if symbol == "BB" else None
@@ -241,13 +239,13 @@ def test_a_download_resumes_after_midnight_and_the_next_one_moves_on(tmp_path, y
 def test_a_day_that_is_still_trading_is_not_stored(tmp_path, yahoo):
     yahoo.still_open = True
     assert fetch(tmp_path, ["AA"], **SPAN | {"end": "2020-01-17"}).last == "2020-01-16"
-    assert cache.yesterday() < pd.Timestamp.now("America/Los_Angeles").tz_localize(None)
+    assert client.yesterday() < pd.Timestamp.now("America/Los_Angeles").tz_localize(None)
 
 
 def test_only_what_is_missing_or_damaged_is_asked_again(tmp_path, yahoo):
     fetch(tmp_path, ["AA", "BB"], **SPAN)
     first = load_market(tmp_path).fingerprint
-    next((tmp_path / cache.CACHE).glob("BB*")).write_text("damaged")
+    next((tmp_path / client.CACHE).glob("BB*")).write_text("damaged")
     fetch(tmp_path, ["AA", "BB"], **SPAN)
     assert yahoo.histories() == {"^GSPC": 1, "AA": 1, "BB": 2}
     assert load_market(tmp_path).fingerprint == first
@@ -387,7 +385,7 @@ def test_a_last_close_that_was_null_is_asked_again(tmp_path, yahoo, null):
 
 def test_a_null_close_that_an_earlier_release_kept_is_asked_again(tmp_path, yahoo):
     fetch(tmp_path, ["AA", "BB"], **SPAN)
-    kept = next((tmp_path / cache.CACHE).glob("BB*"))
+    kept = next((tmp_path / client.CACHE).glob("BB*"))
     kept.write_text("".join(kept.read_text().splitlines(keepends=True)[:-1]))
     fetch(tmp_path, ["AA", "BB"], **SPAN)
     assert load_market(tmp_path).prices["BB"].tolist() == closes("BB")[1:9]

@@ -1,12 +1,12 @@
 """What is known of downloads: the book's markets, changed symbols, and the record of a fetch."""
 
 import json
-import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from types import MappingProxyType
 
 from indextrack.data.currencies import evident_currency
+from indextrack.data.readers.sources import folder_at
 from indextrack.support.errors import DataError
 from indextrack.support.files import atomic
 from indextrack.support.findings import Case, Finding, Severity, itemised, listing
@@ -15,13 +15,14 @@ from indextrack_core.shipped import shipped
 RECORD = "download.json"
 RECORD_VERSION = 2  # version 1 had neither currencies nor new symbols
 
-# Of the paper's 433 symbols, these were missing from the US exchanges' lists in August 2026.
-_VANISHED = """ABC ABMD ANSS ANTM ATVI AVB BK BLL CERN CMA CTRA CTXS DFS DISCA DISH DRE EA EQR HES
-    HOLX IPG JNPR MMC MRO NLOK PBCT PEAK PKI PXD RE SBNY SEE SIVB VIAC WBA"""
-VANISHED = frozenset(_VANISHED.split())
+# Of the paper's 433 symbols, these were missing from the US exchanges' lists in August 2026, so a
+# download should be expected to lack them.
+_GONE = """ABMD ANSS ATVI AVB CERN CMA CTRA CTXS DFS DISCA DISH DRE EA HES HOLX IPG JNPR MRO PBCT
+    PXD SBNY SEE SIVB VIAC WBA"""
+GONE = frozenset(_GONE.split())
 
-# Some of them only changed their name, and their history continues under the new symbol. Where
-# Yahoo denies a new symbol, the old one is tried.
+# These were missing too, but only changed their name, and their history continues under the new
+# symbol. Where Yahoo denies a new symbol, the old one is tried.
 RENAMED = MappingProxyType(
     {
         "ABC": "COR",
@@ -36,8 +37,6 @@ RENAMED = MappingProxyType(
         "RE": "EG",
     }
 )
-
-GONE = VANISHED.difference(RENAMED)  # what a download should be expected to lack
 
 
 @dataclass(frozen=True)
@@ -97,17 +96,14 @@ class Record:
         return findings + itemised(template, renamed, kind="new-symbol", severity=Severity.SERIOUS)
 
 
-def read_record(folder: object) -> Record | None:
-    """Return the record in `folder`, or None if that is no folder or has none."""
-    if not isinstance(folder, str | os.PathLike):
-        return None
-    path = Path(folder).expanduser() / RECORD
-    if not path.is_file():
+def read_record(source: object) -> Record | None:
+    """Return the record in `source`, or None if that is no folder or has none."""
+    folder = folder_at(source)
+    if folder is None or not (folder / RECORD).is_file():
         return None
     try:
-        about = json.loads(path.read_bytes())
-        newer = about["version"] > RECORD_VERSION
-        if not newer:
+        about = json.loads((folder / RECORD).read_bytes())
+        if about["version"] <= RECORD_VERSION:
             texts = {key: str(about.get(key, "")) for key in ("index", "start", "end")}
             tables = {key: dict(about.get(key, {})) for key in ("failed", "renamed", "currencies")}
             return Record(bool(about["complete"]), **texts, **tables)  # type: ignore[arg-type]
