@@ -4,12 +4,12 @@ Prices are arrays with a row for each date and a column for each stock, and NaN 
 A price's growth is the price divided by the one before it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.lib.stride_tricks import sliding_window_view
 
 from indextrack.support.findings import Case, Finding, Severity, day, itemised
 from indextrack_core.arrays import Bools, Floats, Ints
@@ -48,12 +48,27 @@ class Step(NamedTuple):
 def panel_findings(prices: pd.DataFrame, index: Floats | None = None) -> list[Finding]:
     """Name everything that is suspect in a whole table of prices."""
     values = prices.to_numpy()
+    dates = prices.index
     tickers = list(prices.columns)
-    return [
-        *_missing(values, prices.index, tickers),
-        *calendar_findings(prices.index),
-        *price_findings(values, prices.index, tickers, index),
-    ]
+    priced = ~np.isnan(values)
+    empty = ~priced.any(axis=0)
+    first, last = first_and_last(priced)
+    rows = np.arange(len(dates))[:, None]
+    gaps = ~priced & (rows > first) & (rows < last) & ~empty
+    missing = {  # each kind's words, its stocks, and the row at which each stock shows it
+        "no-prices": ("No prices at all", empty, first),
+        "late-start": ("Prices start late", first > 0, first),
+        "early-end": ("Prices end early", last < len(dates) - 1, last),
+        "gap": ("Gaps, from", gaps.any(axis=0), gaps.argmax(axis=0)),
+    }
+    findings = []
+    for kind, (what, chosen, row) in missing.items():
+        cases = (
+            Case(ticker if kind == "no-prices" else f"{ticker} {day(date)}", ticker, date)
+            for ticker, date in zip(prices.columns[chosen], dates[row[chosen]], strict=True)
+        )
+        findings += itemised(what + ": {cases}.", cases, kind=kind)
+    return findings + calendar_findings(dates) + price_findings(values, dates, tickers, index)
 
 
 def price_findings(
@@ -63,11 +78,19 @@ def price_findings(
     if len(prices) < 2:
         return []
     growth = growth_of(prices)
-    return [
-        *_step_findings(steps(growth, dates[1:], tickers, index)),
-        *_stale(growth, dates, tickers),
-        *_twins(growth, tickers),
-    ]
+    found = steps(growth, dates[1:], tickers, index)
+    findings = []
+    for kind, (what, severity) in STEPS.items():
+        cases = (
+            Case(f"{ticker or 'the index'} {day(date)} (x{factor:.3g})", ticker, date)
+            for ticker, date, factor, its_kind in found
+            if its_kind == kind
+        )
+        template = what + ", left unchanged: {cases}."
+        findings += itemised(template, cases, kind=kind, severity=severity)
+    if len(growth) >= STALE:
+        findings += _stale(growth, dates, tickers) + _twins(growth, tickers)
+    return findings
 
 
 def growth_of(prices: Floats) -> Floats:
@@ -76,34 +99,6 @@ def growth_of(prices: Floats) -> Floats:
         return prices[1:] / prices[:-1]
     prices = np.where(prices > 0, prices, np.nan)
     return prices[1:] / pd.DataFrame(prices[:-1]).ffill().to_numpy()
-
-
-def cases_by_stock(
-    chosen: ArrayLike, rows: Ints, dates: pd.Index, tickers: Names, form: str = "{ticker} {day}"
-) -> Iterator[Case]:
-    """Yield a case for each `chosen` column, on the date of its entry in `rows`."""
-    for column in np.flatnonzero(chosen).tolist():
-        ticker = tickers[column]
-        date = dates[rows[column]]
-        yield Case(form.format(ticker=ticker, day=day(date)), ticker, date)
-
-
-def _missing(prices: Floats, dates: pd.Index, tickers: Names) -> list[Finding]:
-    priced = ~np.isnan(prices)
-    empty = ~priced.any(axis=0)
-    first, last = first_and_last(priced)
-    rows = np.arange(len(dates))[:, None]
-    gaps = ~priced & (rows > first) & (rows < last) & ~empty
-    blank = cases_by_stock(empty, first, dates, tickers, "{ticker}")
-    late = cases_by_stock(first > 0, first, dates, tickers)
-    early = cases_by_stock(last < len(dates) - 1, last, dates, tickers)
-    broken = cases_by_stock(gaps.any(axis=0), gaps.argmax(axis=0), dates, tickers)
-    return [
-        *itemised("No prices at all: {cases}.", blank, kind="no-prices"),
-        *itemised("Prices start late: {cases}.", late, kind="late-start"),
-        *itemised("Prices end early: {cases}.", early, kind="early-end"),
-        *itemised("Gaps, from: {cases}.", broken, kind="gap"),
-    ]
 
 
 def _is_jump(growth: Floats) -> Bools:
@@ -128,18 +123,6 @@ def steps(growth: Floats, dates: pd.Index, tickers: Names, index: Floats | None)
         for jump in np.argsort(-factors, kind="stable")
         if kinds[jump]
     ]
-
-
-def _step_findings(found: list[Step]) -> Iterator[Finding]:
-    for kind, (what, severity) in STEPS.items():
-        cases = (
-            Case(f"{ticker or 'the index'} {day(date)} (x{growth:.3g})", ticker, date)
-            for ticker, date, growth, its_kind in found
-            if its_kind == kind
-        )
-        yield from itemised(
-            what + ", left unchanged: {cases}.", cases, kind=kind, severity=severity
-        )
 
 
 def _shared(growth: Floats, rows: Ints, columns: Ints, index: Floats | None) -> Bools:
@@ -174,16 +157,13 @@ def _shared(growth: Floats, rows: Ints, columns: Ints, index: Floats | None) -> 
 
 
 def _stale(growth: Floats, dates: pd.Index, tickers: Names) -> list[Finding]:
-    unchanged = growth == 1
-    count = max(len(growth) - STALE + 1, 0)
-    starts = unchanged[:count].copy()  # the rows from which a price stays unchanged STALE times
-    for shift in range(1, STALE):
-        starts &= unchanged[shift : shift + count]
+    # The rows from which a price stays unchanged STALE times.
+    starts = sliding_window_view(growth == 1, STALE, axis=0).all(axis=2)
     lengths = starts.sum(axis=0)
     cases = []
     for column in np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths)].tolist():
         date = dates[starts[:, column].argmax()]
-        since = "constant from" if lengths[column] == count else "from"
+        since = "constant from" if lengths[column] == len(starts) else "from"
         ticker = tickers[column]
         cases.append(Case(f"{ticker or 'the index'} {since} {day(date)}", ticker, date))
     template = f"Stale prices, unchanged {STALE} times in a row: {{cases}}."
@@ -191,8 +171,6 @@ def _stale(growth: Floats, dates: pd.Index, tickers: Names) -> list[Finding]:
 
 
 def _twins(growth: Floats, tickers: Names) -> list[Finding]:
-    if len(growth) < STALE:
-        return []
     # Twins have equal sums of returns, so only neighbours in that order need comparing.
     totals = growth.sum(axis=0)
     order = np.argsort(totals, kind="stable")

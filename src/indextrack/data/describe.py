@@ -1,9 +1,6 @@
 """What the readers make of a file, whatever it holds."""
 
-from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from indextrack.data.checks import frequency, panel_findings
 from indextrack.data.load import has_index, load_market
@@ -13,7 +10,7 @@ from indextrack.data.readers.lists import read_membership, read_sectors
 from indextrack.data.readers.options import Options
 from indextrack.data.readers.prices import all_findings, read_panel
 from indextrack.data.readers.sections import Document
-from indextrack.data.readers.sources import Source, open_table, reading
+from indextrack.data.readers.sources import Source, folder_at, open_table, reading
 from indextrack.data.readers.table import Table
 from indextrack.data.readers.words import AMOUNTS, meaning, word
 from indextrack.support.errors import DataError
@@ -43,11 +40,9 @@ def check_file(source: Source, *, index: Source | None = None, **options: Any) -
         ('market', ['SIM001', 'SIM002'], '2008-06-30')
     """
     with in_full():
-        kind = "market" if has_index(source) else _kind(source, Options(**options))
-        if kind == "market" or (kind == "prices" and index is not None):
-            report = _market(source, index, options)
-        elif kind == "prices":
-            report = _prices(source, options)
+        kind = "prices" if has_index(source) else _kind(source, Options(**options))
+        if kind == "prices":
+            report = _prices(source, index, options)
         else:
             report = _stocks(kind, source, options)
         return report | {"warnings": list(ranked(report["warnings"]))}
@@ -66,7 +61,7 @@ def _kind(source: Source, options: Options) -> str:
             ) from None
         return "prices"
 
-    if not isinstance(source, pd.DataFrame | pd.Series) and Path(source).expanduser().is_dir():
+    if folder_at(source):
         return "prices"
     with reading(source, "table"):
         return kind_of(open_table(source, kind_of))
@@ -95,39 +90,28 @@ def _kind_by_headings(table: Table, options: Options) -> str | None:
     return None
 
 
-def _market(source: Source, index: Source | None, options: dict[str, Any]) -> dict[str, Any]:
-    market = load_market(source, index=index, **options)
-    levels = market.index.to_frame("the index")
+def _prices(source: Source, index: Source | None, options: dict[str, Any]) -> dict[str, Any]:
+    """Describe prices, together with their index if they have one."""
+    if is_market := has_index(source, index):
+        market = load_market(source, index=index, **options)
+        prices = market.prices
+        layout = "simulated" if market.simulated else "stocks and their index"
+        warnings = [*market.warnings, *panel_findings(prices, market.index.to_numpy())]
+        warnings += panel_findings(market.index.to_frame("the index"))
+    else:
+        panel = read_panel(source, Options(**options))
+        prices = panel.prices
+        layout = panel.layout
+        warnings = all_findings(panel)
     return {
-        "kind": "market",
-        "layout": "simulated" if market.simulated else "stocks and their index",
-        **_extent(market.prices),
-        "periods_per_year": market.periods_per_year,
-        "warnings": [
-            *market.warnings,
-            *panel_findings(market.prices, market.index.to_numpy()),
-            *panel_findings(levels),
-        ],
-    }
-
-
-def _prices(source: Source, options: dict[str, Any]) -> dict[str, Any]:
-    panel = read_panel(source, Options(**options))
-    return {
-        "kind": "prices",
-        "layout": panel.layout,
-        **_extent(panel.prices),
-        "periods_per_year": frequency(panel.prices.index),
-        "warnings": all_findings(panel),
-    }
-
-
-def _extent(prices: pd.DataFrame) -> dict[str, Any]:
-    return {
+        "kind": "market" if is_market else "prices",
+        "layout": layout,
         "tickers": list(prices.columns),
         "dates": len(prices),
         "first": day(prices.index[0]),
         "last": day(prices.index[-1]),
+        "periods_per_year": market.periods_per_year if is_market else frequency(prices.index),
+        "warnings": warnings,
     }
 
 

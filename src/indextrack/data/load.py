@@ -148,12 +148,14 @@ def _from_tables(
         index = market_file(source, "index")
     stocks = read_panel(source, options, keep=index if isinstance(index, str) else None)
     if record is not None:
-        stocks = _as_recorded(stocks, record)
-    findings = list(stocks.findings)
+        _add_record(stocks, record)
     last_dates: dict[str, Any] = {}
     if index is not None:
-        prices, levels, found, last_dates = _with_index(stocks, index, name, options)
-        findings += found
+        series = _take_index(stocks, index, name, options)
+        prices, levels, found = join(stocks.prices, series)
+        stocks.findings += found
+        last_dates["prices"] = stocks.prices[prices.columns].last_valid_index()
+        last_dates["index"] = series.last_valid_index()
     elif needs_index:
         raise DataError(
             f"{name} has prices but no index. Give --index with a file of index levels, or with "
@@ -168,7 +170,7 @@ def _from_tables(
         name=name,
         periods_per_year=frequency(prices.index),
         simulated=all(re.fullmatch(r"SIM\d{3,}", ticker) for ticker in prices.columns),
-        warnings=(*findings, *calendar_findings(prices.index)),
+        warnings=(*stocks.findings, *calendar_findings(prices.index)),
         adjusted=stocks.adjusted,
         currencies=stocks.currencies,
         last_dates=last_dates,
@@ -176,65 +178,50 @@ def _from_tables(
     return market, stocks.permnos
 
 
-def _as_recorded(stocks: Panel, record: Record) -> Panel:
+def _add_record(stocks: Panel, record: Record) -> None:
     """Add what the record of a download knows about its prices."""
-    currencies = {ticker: record.currency(ticker) for ticker in stocks.prices.columns}
-    findings = [*record.findings(), *stocks.findings, *mixed_currencies(currencies)]
+    stocks.currencies = {ticker: record.currency(ticker) for ticker in stocks.prices.columns}
+    stocks.findings = [*record.findings(), *stocks.findings, *mixed_currencies(stocks.currencies)]
     of_index = record.currencies.get(record.index, UNKNOWN)
-    if of_index not in (UNKNOWN, *currencies.values()):
+    if of_index not in (UNKNOWN, *stocks.currencies.values()):
         text = f"The index is in {of_index}, and no stock is. Returns leave out exchange rates."
-        findings.append(Finding(text, kind="index-currency", severity=Severity.SERIOUS))
-    return replace(stocks, currencies=currencies, findings=findings)
+        stocks.findings.append(Finding(text, kind="index-currency", severity=Severity.SERIOUS))
 
 
-def _with_index(
-    stocks: Panel, index: Source, name: str, options: Options
-) -> tuple[pd.DataFrame, pd.Series, list[Finding], dict[str, Any]]:
-    """Read the index, from its own source or from a column of the stocks, and join the two.
-
-    The last result is `Market.last_dates`.
-    """
-    prices = stocks.prices
-    column = match_tickers([index], prices.columns).get(index) if isinstance(index, str) else None
-    if column is not None:
-        levels = Panel(prices[[column]], adjusted=stocks.adjusted)
-        prices = prices.drop(columns=column)
+def _take_index(stocks: Panel, index: Source, name: str, options: Options) -> pd.Series:
+    """Return the index, from its own source or out of `stocks`, which gain the findings on it."""
+    tickers = stocks.prices.columns
+    if isinstance(index, str) and (column := match_tickers([index], tickers).get(index)):
+        levels = Panel(stocks.prices[[column]], adjusted=stocks.adjusted)
+        stocks.prices = stocks.prices.drop(columns=column)
     elif isinstance(index, str) and not file_and_sheet(index)[0].exists():
-        raise DataError(
-            f"The index {index!r} is neither a file nor a column of {name}."
-            + suggestion(index, prices.columns)
-        )
+        hint = suggestion(index, tickers)
+        raise DataError(f"The index {index!r} is neither a file nor a column of {name}.{hint}")
     else:
         levels = read_panel(index, options, index=True)
-    series = _one_series(levels.prices, options.index_column)
-    if prices.empty:
+    columns = list(levels.prices.columns)
+    if len(columns) > 1 and (wanted := options.index_column):
+        columns = list(match_tickers([wanted], columns).values()) or columns
+    if len(columns) > 1:
+        raise DataError(
+            f"The index has several columns ({listing(columns)}). Give --index-column NAME."
+        )
+    series = levels.prices[columns[0]]
+    if stocks.prices.empty:
         raise DataError(f"{name} holds no stocks, only the index.")
     if (zero := series == 0).any():
         raise DataError(f"The index has no positive level on {day(zero.idxmax())}.")
 
-    findings = [finding.prefixed("Index: ") for finding in levels.findings]
-    label = str(series.name).upper()
+    stocks.findings += [finding.prefixed("Index: ") for finding in levels.findings]
+    label = columns[0].upper()
     total_return = label.endswith("TR") or (levels.adjusted and not label.startswith("^"))
     if stocks.adjusted and not total_return:
         text = (
             "The stocks' prices are adjusted for dividends. If the index is a price index, as "
             "^GSPC is, their dividend yield will show as excess return."
         )
-        findings.append(Finding(text, kind="price-index"))
-    joined, common, found = join(prices, series)
-    last_price = prices[joined.columns].last_valid_index()
-    last_dates = {"prices": last_price, "index": series.last_valid_index()}
-    return joined, common, findings + found, last_dates
-
-
-def _one_series(levels: pd.DataFrame, wanted: str | None) -> pd.Series:
-    if levels.shape[1] == 1:
-        return levels.iloc[:, 0]
-    if wanted and (column := match_tickers([wanted], levels.columns).get(wanted)):
-        return levels[column]
-    raise DataError(
-        f"The index has several columns ({listing(levels.columns)}). Give --index-column NAME."
-    )
+        stocks.findings.append(Finding(text, kind="price-index"))
+    return series
 
 
 def _closes_beside(source: Source, options: Options) -> pd.DataFrame | None:

@@ -136,32 +136,21 @@ class Market(core.Market):
         """
         self._require_frequency(self.prices.index[self._lookback_rows(row, lookback)])
         plain = super().window(row, lookback, eligible)
-        tickers = plain.tickers
         prices = plain.prices
-        levels = plain.index
         dates = plain.dates
-        stopped = self._stopped(row, tickers)
+        stopped = self._stopped(row, plain.tickers)
         findings = self._gap_findings(plain.gaps, dates)
-        findings += price_findings(prices, dates, tickers, levels)
-        findings += price_findings(levels[:, None], dates, [None])
+        findings += price_findings(prices, dates, plain.tickers, plain.index)
+        findings += price_findings(plain.index[:, None], dates, [None])
         findings += itemised(
             "Cannot be bought, as the price has stopped moving: {cases}.",
             (Case(ticker, ticker) for ticker in stopped),
             kind="stopped-price",
         )
         said = {finding.kind for finding in ranked(self.warnings, end=dates[-1])}
-        findings += [found for found in timing(prices, levels, dates) if found.kind not in said]
-        return Window(
-            tickers=tickers,
-            prices=prices,
-            index=levels,
-            dates=dates,
-            periods_per_year=self.periods_per_year,
-            warnings=tuple(findings),
-            gaps=plain.gaps,
-            target=self._target_on(row),
-            stopped=stopped,
-        )
+        findings += [new for new in timing(prices, plain.index, dates) if new.kind not in said]
+        target = self._target_on(row)
+        return Window(**vars(plain), warnings=tuple(findings), target=target, stopped=stopped)
 
     def members_window(
         self, row: int, lookback: int, among: Collection[str] | None = None

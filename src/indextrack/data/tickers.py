@@ -60,7 +60,9 @@ def _split(name: str) -> tuple[str, str | None]:
     """Return a ticker's root, and its country if it states one."""
     root = _ASSET_CLASS.sub("", name.strip().upper())
     country = None
-    if (match := _PREFIXED.fullmatch(root)) and match[1] in _COUNTRY and not _is_venue(match[2]):
+    match = _PREFIXED.fullmatch(root)
+    is_venue = match and len(match[2]) > 3 and match[2] in _COUNTRY  # O:XNYS, unlike NYSE:O
+    if match and match[1] in _COUNTRY and not is_venue:
         root, country = match[2], _COUNTRY[match[1]]
     elif (match := _SUFFIXED.fullmatch(root)) and match[2] in _COUNTRY:
         root, country = match[1], _COUNTRY[match[2]]
@@ -82,11 +84,6 @@ def yahoo_symbol(name: str, country: str | None) -> str:
     if (country := stated or country) == "US":
         return root
     return f"{root.replace('.', '-').zfill(4 if country == 'HK' else 0)}.{country}"
-
-
-def _is_venue(code: str) -> bool:
-    """Tell O:XNYS, where the ticker comes first, from NYSE:O."""
-    return len(code) > 3 and code in _COUNTRY
 
 
 def match_tickers(names: Iterable[str], universe: Iterable[str]) -> dict[str, str]:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ from indextrack_core.arrays import Bools, Floats, Ints
 CRSP_PRICES = ("prc", "dlyprc", "mthprc")
 SHARE_SERIES = ("EQ", "BE", "BZ", "SM", "ST")  # how India's exchanges mark ordinary shares
 CHUNK = 2**18  # prices that are placed at once, so that scratch arrays stay small
+
+Coded: TypeAlias = tuple[Ints, Any]  # a column as codes, and the labels that they stand for
 
 
 @dataclass
@@ -221,7 +224,7 @@ def combine(parts: list[pd.DataFrame], findings: list[Finding]) -> pd.DataFrame:
     prices = parts[0]
     repeats = len(set(map(spelling_key, prices.columns))) < prices.shape[1]
     if len(parts) > 1 or repeats or not prices.index.is_unique:
-        prices = _spread_parts(parts, findings)
+        prices = _spread(*_listed(parts), findings)
     blank = np.isnan(prices.to_numpy()).all(axis=1)
     if blank.all():
         raise DataError("there are dates but no prices.")
@@ -236,8 +239,8 @@ def combine(parts: list[pd.DataFrame], findings: list[Finding]) -> pd.DataFrame:
     return prices
 
 
-def _spread_parts(parts: list[pd.DataFrame], findings: list[Finding]) -> pd.DataFrame:
-    """List the prices of all `parts`, and lay them out again as one table."""
+def _listed(parts: list[pd.DataFrame]) -> tuple[Floats, Coded, Coded]:
+    """Return the prices of all `parts` in one list, with their dates and their stocks."""
     codes = []
     corner = np.zeros(2, np.int32)  # the part's first row and column, among those of all parts
     for part in parts:
@@ -247,19 +250,11 @@ def _spread_parts(parts: list[pd.DataFrame], findings: list[Finding]) -> pd.Data
     days = np.concatenate([part.index.to_numpy() for part in parts])
     names = [name for part in parts for name in part.columns]
     values = np.concatenate([part.to_numpy().ravel() for part in parts])
-    return _spread(values, (day_codes, days), (name_codes, names), findings)
+    return values, (day_codes, days), (name_codes, names)
 
 
-def _spread(
-    values: Floats,
-    dates: tuple[Ints, np.ndarray],
-    stocks: tuple[Ints, list[str]],
-    findings: list[Finding],
-) -> pd.DataFrame:
-    """Lay a list of prices out as a table. Repeats must be blank or equal.
-
-    The prices' `dates` and `stocks` are each given as codes, with the labels that these stand for.
-    """
+def _spread(values: Floats, dates: Coded, stocks: Coded, findings: list[Finding]) -> pd.DataFrame:
+    """Lay a list of prices out as a table. Repeats must be blank or equal."""
     day_codes, days = dates
     name_codes, names = stocks
     spellings: dict[str, str] = {}

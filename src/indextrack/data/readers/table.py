@@ -93,7 +93,22 @@ class Table:
         within_limit(width * len(widths), "cells")
         stream.seek(offset)
         types = {column: self._label_type(start, column) for column in labels}
-        frame = self._parse(stream, width, types, decimal)
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = pd.read_csv(
+                stream,
+                sep=self.separator,
+                header=None,
+                names=range(width),
+                index_col=False,
+                dtype=types if decimal else object,  # without a decimal mark, all stays text
+                decimal=decimal or ".",
+                keep_default_na=False,
+                na_values={j: _BLANKS for j in range(width) if j not in types},
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                low_memory=width < 50,  # in pieces, so a column may mix numbers and text
+                **_EXACT,
+            )
         if len(frame) != len(widths):
             raise DataError("not a readable table; is a quote left open?")
         return Body(frame, start + 1, decimal, options, widths=None if self.ragged else widths)
@@ -110,27 +125,6 @@ class Table:
         sample = (row[column] for row in self.head[start:])
         is_text = any(not cells.is_number(cell) and not _LITERAL.fullmatch(cell) for cell in sample)
         return "category" if is_text else "object"
-
-    def _parse(
-        self, stream: io.BytesIO, width: int, labels: dict[int, str], decimal: str | None
-    ) -> pd.DataFrame:
-        """Parse the rest of `stream`. `labels` have their types; with no `decimal`, all is text."""
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            return pd.read_csv(
-                stream,
-                sep=self.separator,
-                header=None,
-                names=range(width),
-                index_col=False,
-                dtype=labels if decimal else object,
-                decimal=decimal or ".",
-                keep_default_na=False,
-                na_values={j: _BLANKS for j in range(width) if j not in labels},
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                low_memory=width < 50,  # in pieces, so a column may mix numbers and text
-                **_EXACT,
-            )
 
 
 @dataclass
