@@ -66,6 +66,18 @@ def test_tickers_that_spell_fields_stay_tickers(panel):
     assert list(read_prices(prices)) == list(prices)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Ticker,Close,Date,Ticker,Close | 2024-01-30,A,1,2024-01-31,B,50",
+        "date,ticker,close,date.1 | 2024-01-30,A,1,2024-01-31",
+    ],
+)
+def test_a_long_table_has_one_column_of_dates(write, text):
+    with pytest.raises(DataError, match="only one column of dates"):
+        read_prices(write(text))
+
+
 def test_an_unknown_index_column_is_refused(panel):
     prices, index = panel
     levels = pd.DataFrame({"Close": index, "Net TR": 2 * index})

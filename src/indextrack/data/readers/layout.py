@@ -104,6 +104,8 @@ def find_layout(
     headings = head.main
     labels: dict[str, int] = {}
     if naming := _naming_columns(head, has_fields=bool(field_rows)):
+        if len(head.dates) > 1:
+            raise DataError("a table with a column of tickers can have only one column of dates.")
         fields = {j: field for j, field in head.by_column(headings).items() if j not in naming}
         tickers = dict.fromkeys(fields, "")
         labels = _label_columns(head, naming)
