@@ -158,7 +158,7 @@ def _shared(growth: Floats, rows: Ints, columns: Ints, index: Floats | None) -> 
 
 def _stale(growth: Floats, dates: pd.Index, tickers: Names) -> list[Finding]:
     # The rows from which a price stays unchanged STALE times.
-    starts = sliding_window_view(growth == 1, STALE, axis=0).all(axis=2)
+    starts = np.asarray(sliding_window_view(growth == 1, STALE, axis=0).all(axis=2))
     lengths = starts.sum(axis=0)
     cases = []
     for column in np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths)].tolist():

@@ -10,7 +10,6 @@ A field is a kind of figure, such as the close or the volume. Tables come in fou
 
 import dataclasses
 import re
-from itertools import accumulate
 
 from indextrack.data.readers.cells import date_readings, is_blank, is_number, is_time_stamp
 from indextrack.data.readers.table import Table
@@ -105,7 +104,10 @@ def find_layout(
     labels: dict[str, int] = {}
     if naming := _naming_columns(head, has_fields=bool(field_rows)):
         if len(head.dates) > 1:
-            raise DataError("a table with a column of tickers can have only one column of dates.")
+            raise DataError(
+                "a table with a column of tickers can have only one column of dates. Remove the "
+                "others, or put tables that stand side by side below each other."
+            )
         fields = {j: field for j, field in head.by_column(headings).items() if j not in naming}
         tickers = dict.fromkeys(fields, "")
         labels = _label_columns(head, naming)
@@ -238,7 +240,10 @@ def _stacked(head: _Head, fields: list[str]) -> tuple[list[str], list[str]]:
 
 def _merged(row: list[str]) -> list[str]:
     """Repeat each heading in the blanks to its right, which a merged cell leaves."""
-    return list(accumulate(row, lambda left, cell: cell or left))
+    filled: list[str] = []
+    for cell in row:
+        filled.append(cell or (filled[-1] if filled else ""))
+    return filled
 
 
 def _wide(head: _Head, start: int) -> Layout:
