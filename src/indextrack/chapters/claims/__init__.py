@@ -1,28 +1,15 @@
 """The paper's quantitative claims, each beside our measurement and judged by a rule."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
 
 import pandas as pd
 
 from indextrack.chapters.claims import portfolios, rules, search
-from indextrack.chapters.claims.portfolios import IN_SAMPLE, REBALANCED
+from indextrack.chapters.claims.portfolios import IN_SAMPLE as IN_SAMPLE
+from indextrack.chapters.claims.portfolios import REBALANCED as REBALANCED
 from indextrack.experiments import Results, published
-from indextrack.experiments.engine.results import to_csv
 from indextrack_core.shipped import OPEN_SP500
-
-__all__ = [
-    "IN_SAMPLE",
-    "REBALANCED",
-    "REPLICATED",
-    "REPRODUCTION",
-    "SCALE",
-    "judge",
-    "markdown",
-    "second_market",
-    "summary",
-]
 
 REPRODUCTION = (
     "universe",
@@ -39,6 +26,19 @@ REPLICATED = ("time_to_solution", "in_and_out_of_sample", "basket_size", "rebala
 SCALE = ("optimality", "speed")
 """The experiments on smaller and larger indices."""
 
+_CLAIMS = (  # a topic, an experiment, and the claims that its results decide
+    ("search", "universe", search.about_universe),
+    ("search", "schedules", search.about_schedules),
+    ("search", "time_to_solution", search.about_success),
+    ("search", "time_to_solution", search.about_times),
+    ("weeks", "in_and_out_of_sample", portfolios.about_weeks),
+    ("weeks", "basket_size", portfolios.about_sizes),
+    ("weeks", "ingredients", portfolios.about_ingredients),
+    ("rebalancing", "rebalancing", portfolios.about_half_life),
+    ("rebalancing", "rebalancing", portfolios.about_years),
+    ("scale", "optimality", search.about_proofs),
+    ("scale", "speed", search.about_large_indices),
+)
 _MARKS = {
     rules.REPRODUCED: "✓",
     rules.PARTLY: "◐",
@@ -49,69 +49,13 @@ _MARKS = {
 }
 
 
-def _about_weeks(results: Results) -> list[rules.Claim]:
-    parts = (portfolios.about_fit, portfolios.about_steps, portfolios.about_excess)
-    return [claim for part in parts for claim in part(results)]
-
-
-def _about_years(results: Results) -> list[rules.Claim]:
-    return list(portfolios.about_years(results))
-
-
-def _tried_again(
-    about: Callable[[Results], list[rules.Claim]],
-    results: Results,
-    main: str,
-    others: Mapping[str, pd.DataFrame],
-) -> list[rules.Claim]:
-    """Judge on the table `main`, and note where one of the `others` in its place would differ."""
-    claims = about(results)
-    for how, table in others.items():
-        again = about(replace(results, texts=results.texts | {main: to_csv(table)}))
-        pairs = zip(claims, again, strict=True)
-        claims = [rules.otherwise(claim, how, other.verdict.outcome) for claim, other in pairs]
-    return claims
-
-
-def _of_four_experiments(results: Mapping[str, Results]) -> dict[str, list[rules.Claim]]:
-    """Return the claims that rest on the experiments in `REPLICATED`, by topic."""
-    times, weeks, sizes, years = (results[name] for name in REPLICATED)
-    by_week = {}
-    by_year = {portfolios.UNDER_VALUE: years["variants"].query("prices == 'close'")}
-    if "value" in weeks:
-        by_week[portfolios.UNDER_VALUE] = weeks["value"]
-    if "stronger" in years:
-        by_year["With a harder search"] = years["stronger"]
-    return {
-        "search": [*search.about_success(times), *search.about_times(times)],
-        "weeks": [
-            *_tried_again(_about_weeks, weeks, "shares", by_week),
-            *portfolios.about_sizes(sizes),
-        ],
-        "rebalancing": [
-            *portfolios.about_half_life(years),
-            *_tried_again(_about_years, years, "years", by_year),
-        ],
-    }
-
-
-def _claims(results: Mapping[str, Results]) -> pd.DataFrame:
-    topics = _of_four_experiments(results)
-    topics["search"][:0] = [
-        *search.about_universe(results["universe"]),
-        *search.about_schedules(results["schedules"]),
-    ]
-    topics["weeks"] += portfolios.about_ingredients(results["ingredients"])
-    topics["scale"] = list(search.about_scale(results["optimality"], results["speed"]))
-    return _table(topics)
-
-
-def _table(topics: Mapping[str, list[rules.Claim]]) -> pd.DataFrame:
+def _table(results: Mapping[str, Results], experiments: Collection[str]) -> pd.DataFrame:
     """Return a row a claim. One counts against the paper only if no choice of ours decides that."""
     rows = [
         {"topic": topic} | claim._asdict() | claim.verdict._asdict()
-        for topic, claims in topics.items()
-        for claim in claims
+        for topic, experiment, about in _CLAIMS
+        if experiment in experiments
+        for claim in about(results[experiment])
     ]
     table = pd.DataFrame(rows).drop(columns="verdict")
     ours_to_blame = (table.outcome == rules.NOT_REPRODUCED) & (table.choice != "")
@@ -134,7 +78,7 @@ def second_market() -> pd.Series:
         >>> claims.second_market()["The time to solution grows with k"]
         'inconclusive'
     """
-    table = _table(_of_four_experiments({name: published(name, OPEN_SP500) for name in REPLICATED}))
+    table = _table({name: published(name, OPEN_SP500) for name in REPLICATED}, REPLICATED)
     return table.outcome.mask(table.cases < 3, rules.INCONCLUSIVE).set_axis(table.paper)
 
 
@@ -159,9 +103,10 @@ def judge(results: Mapping[str, Results]) -> pd.DataFrame:
         >>> verdicts.place[1], verdicts.outcome[1]
         ('§III A, equation 7', 'inconclusive')
     """
-    table = _claims(results)
+    names = REPRODUCTION + SCALE
+    table = _table(results, names)
     if any(each.manifest["profile"] != "paper" for each in results.values()):
-        full = _claims({name: published(name) for name in REPRODUCTION + SCALE})
+        full = _table({name: published(name) for name in names}, names)
         table["outcome"] = table.outcome.combine(full.outcome, rules.at_most)
     return table.assign(ours=table.ours.mask(table.outcome == rules.NOT_RUN))
 

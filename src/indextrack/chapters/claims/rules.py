@@ -81,11 +81,11 @@ def saturates(share: float) -> Verdict:
     return Verdict("saturation", _graded(fully=share >= 0.9, partly=share >= 0.75))
 
 
-def otherwise(claim: Claim, how: str, outcome: str) -> Claim:
-    """Return `claim`, with a note if another fair choice gives it another `outcome`."""
-    if outcome in (claim.verdict.outcome, NOT_RUN):
+def otherwise(claim: Claim, how: str, other: Verdict) -> Claim:
+    """Return `claim`, with a note if the `other` verdict, from another fair choice, differs."""
+    if other.outcome in (claim.verdict.outcome, NOT_RUN):
         return claim
-    return claim._replace(choice=f"{claim.choice} {how}: {outcome}.".lstrip())
+    return claim._replace(choice=f"{claim.choice} {how}: {other.outcome}.".lstrip())
 
 
 def at_most(outcome: str, published: str) -> str:
@@ -97,26 +97,29 @@ def at_most(outcome: str, published: str) -> str:
     return outcome
 
 
-def saturation_claim(paper: str, *, place: str, link: str, share: float) -> Claim:
-    """Return the claim that a curve has flattened where it has made `share` of its change."""
-    ours = f"{share:.0%} of the whole change has happened by then"
-    return Claim(paper, place=place, ours=ours, link=link, verdict=saturates(share))
+class Passage(NamedTuple):
+    """A place in the paper, and the section of the book that tests it. It makes their claims."""
 
+    place: str
+    link: str
 
-def fall_claim(paper: str, *, place: str, link: str, change: Estimate) -> Claim:
-    """Return the claim that `change` is below zero."""
-    ours = f"a change of {change:+.2f} points"
-    return Claim(paper, place=place, ours=ours, link=link, verdict=interval(change, high=0))
+    def says(self, paper: str, *, ours: str, verdict: Verdict, choice: str = "") -> Claim:
+        """Return any claim."""
+        return Claim(paper, self.place, ours, self.link, verdict, choice)
 
+    def flattens(self, paper: str, share: float) -> Claim:
+        """Return the claim that a curve has flattened where it has made `share` of its change."""
+        ours = f"{share:.0%} of the whole change has happened by then"
+        return self.says(paper, ours=ours, verdict=saturates(share))
 
-def range_claim(paper: str, *, place: str, link: str, te: pd.Series, stated: tuple) -> Claim:
-    """Return the claim that the tracking errors `te` lie in the `stated` range."""
-    low, high = stated
-    inside = te.between(low, high)
-    return Claim(
-        f"{paper} is {low:g} to {high:g}%",
-        place=place,
-        ours=f"a median of {te.median():.2f}%, and {inside.mean():.0%} inside the range",
-        link=link,
-        verdict=cases(inside),
-    )
+    def falls(self, paper: str, change: Estimate) -> Claim:
+        """Return the claim that `change` is below zero."""
+        ours = f"a change of {change:+.2f} points"
+        return self.says(paper, ours=ours, verdict=interval(change, high=0))
+
+    def ranges(self, subject: str, te: pd.Series, stated: tuple[float, float]) -> Claim:
+        """Return the claim that the tracking errors `te` lie in the `stated` range."""
+        low, high = stated
+        inside = te.between(low, high)
+        ours = f"a median of {te.median():.2f}%, and {inside.mean():.0%} inside the range"
+        return self.says(f"{subject} is {low:g} to {high:g}%", ours=ours, verdict=cases(inside))
