@@ -78,18 +78,10 @@ def load(
     refuse_misspelt_parameters()
     if notebook is not None:
         changes = {key: notebook.get(key) for key in find(name).offered} | changes
-    if not (isinstance(data, str) and data == PUBLISHED):
-        results = compute(name, Session(data), profile, **changes)
-    elif different := _unlike_published(name, profile, changes):
-        profile = "quick" if profile == "paper" else profile
-        results = compute(name, Session(OPEN_SP500), profile, **changes)
-        say(f"""
-        > **Computed anew.** The published results of `{name}` do not cover the {listed(different)}
-        > that you chose. These come from the shipped prices `{OPEN_SP500}`, at the `{profile}`
-        > profile. Set `data` to use other prices, or the full profile.
-        """)
+    if isinstance(data, str) and data == PUBLISHED:
+        results = _published_if_possible(name, profile, changes)
     else:
-        results = published(name)
+        results = compute(name, Session(data), profile, **changes)
     if results.simulated and not _notebook_variables().get("_said_simulated"):
         _notebook_variables()["_said_simulated"] = True
         say("> **Simulated data.** The results on this page come from stocks that do not exist.")
@@ -98,13 +90,24 @@ def load(
     return results
 
 
-def _unlike_published(name: str, profile: str, changes: dict[str, Any]) -> list[str]:
-    """Return the parameters in which a request differs from the shipped results."""
-    shipped = published(name).parameters
+def _published_if_possible(name: str, profile: str, changes: dict[str, Any]) -> Results:
+    """Return the shipped results if they cover the request, or else compute on shipped prices."""
+    shipped = published(name)
     wanted = find(name).parameters(profile, **changes)
     asked = [key for key, value in changes.items() if value is not None]
-    different = [key for key in asked if wanted[key] != shipped[key]]
-    return [f"`{key}`" for key in different + ([] if profile == "paper" else ["profile"])]
+    different = [f"`{key}`" for key in asked if wanted[key] != shipped.parameters[key]]
+    if profile != "paper":
+        different.append("`profile`")
+    if not different:
+        return shipped
+    profile = "quick" if profile == "paper" else profile
+    results = compute(name, Session(OPEN_SP500), profile, **changes)
+    say(f"""
+    > **Computed anew.** The published results of `{name}` do not cover the {listed(different)}
+    > that you chose. These come from the shipped prices `{OPEN_SP500}`, at the `{profile}`
+    > profile. Set `data` to use other prices, or the full profile.
+    """)
+    return results
 
 
 def one_case(results: Results, date: str, **own: Any) -> dict[str, Any]:
