@@ -12,7 +12,7 @@ import pytest
 
 from indextrack import Finding, InputError, load_market
 from indextrack.chapters import execute, output
-from indextrack.chapters.page import render
+from indextrack.chapters.page import Run, render
 from indextrack.cli import main
 
 ODD = ["_X_", "[L](x)", "A&AMP;B", "$A^$", "<B>"]  # matplotlib would fail on "$A^$" as a formula
@@ -78,7 +78,7 @@ class Page:
                 cell.outputs = list(shown)
                 shown.clear()
         self.contents = names["contents"]
-        self.html = render(notebook, "").partition("</style>")[2]
+        self.html = render([Run("", notebook, Path())], "").partition("</style>")[2]
         self.text = " ".join(html.unescape(re.sub(r"<[^>]*>", "", self.html)).split())
 
     def table(self, heading):

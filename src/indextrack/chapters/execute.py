@@ -123,7 +123,7 @@ def defaults(notebook: Any) -> dict[str, Any]:
     return values
 
 
-def parse(text: str, default: object) -> object:
+def _parse(text: str, default: object) -> object:
     """Read a value from the command line: text where the default is text, else a Python literal."""
     if isinstance(default, str):
         return text
@@ -134,19 +134,22 @@ def parse(text: str, default: object) -> object:
     return list(value) if isinstance(value, tuple) else value
 
 
-def execute(name: str, parameters: dict[str, Any] | None = None, keep: Path | None = None) -> Any:
+def execute(name: str, texts: dict[str, str] | None = None, keep: Path | None = None) -> Any:
     """Return the executed notebook. Progress and warnings go to the terminal instead of into it.
 
-    The tables that the notebook loads or computes are saved in the folder `keep`, if given.
+    `texts` are its parameters, as the command line gives them. The tables that the notebook loads
+    or computes are saved in the folder `keep`, if given.
     """
     notebook = source(name)
     known = defaults(notebook)
-    for key in parameters or {}:
+    parameters = {}
+    for key, text in (texts or {}).items():
         if key not in known:
             raise InputError(
                 f"{name} has no parameter {key!r}.{suggestion(key, known)} "
                 f"It takes: {', '.join(known) or 'none'}"
             )
+        parameters[key] = _parse(text, known[key])
     logging.getLogger("papermill").setLevel(logging.ERROR)
     logging.getLogger("blib2to3").setLevel(logging.ERROR)
     kept = {} if keep is None else {KEEP_RESULTS: str(keep)}

@@ -68,16 +68,11 @@ def _bibliography() -> Any:
 
 def to_html(markdown: str) -> str:
     """Return HTML in which only elements of the class ``math`` are meant for MathJax."""
-    plain, _ = without_roles(markdown)
-    return _parser().render(plain)
-
-
-@functools.cache
-def _parser() -> MarkdownIt:
     parser = MarkdownIt("commonmark").enable("table")
     parser.use(deflist_plugin).use(dollarmath_plugin, renderer=_math)
     parser.add_render_rule("link_open", _link_open)
-    return parser
+    plain, _ = without_roles(markdown)
+    return parser.render(plain)
 
 
 def _math(tex: str, options: dict[str, Any]) -> str:

@@ -1,39 +1,81 @@
-"""An executed notebook as one HTML file that needs no network and no other file."""
+"""An executed notebook, or the runs of a sweep, as one HTML file that needs nothing else."""
 
 import base64
 import html
 import re
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from indextrack.chapters.markdown import to_html
+from indextrack.chapters.output import as_text, markdown_table
+from indextrack.experiments.shared.comparison import compare, experiments_in, readable
 
 STYLE = (Path(__file__).parent / "page.css").read_text(encoding="utf-8")
 PIXEL_RATIO = 1.5  # a figure's own pixels to the page's, so that its text is as large as the prose
 
 
-def render(notebook: Any, title: str) -> str:
-    """Return the notebook's page. Its code is folded, shown or left out as in the book.
+class Run(NamedTuple):
+    """An executed notebook, the setting that it ran with, and the folder of its tables."""
 
-    The page is named after its first heading, or `title` if it has none.
+    label: str  # such as "half_life = 126"
+    notebook: Any
+    results: Path
+
+
+def render(runs: list[Run], title: str) -> str:
+    """Return the page of a run. A sweep has its paired differences, then its runs side by side.
+
+    Code is folded, shown or left out as in the book. The page is named after its first heading, or
+    `title` if it has none.
     """
-    body = "\n".join(source_html(cell) + outputs_html(cell) for cell in notebook.cells)
+    first, *others = runs
+    parts = []
+    if others:
+        parts.append(f"<h1>A sweep of “{html.escape(title)}”</h1>")
+        parts += [_differences(first, other) for other in others]
+        parts.append("<p>The chapter follows. What differs between the runs is shown for each.</p>")
+    for cells in zip(*(run.notebook.cells for run in runs), strict=True):
+        parts.append(_once_or_side_by_side(runs, [_source_html(cell) for cell in cells]))
+        parts.append(_once_or_side_by_side(runs, [_outputs_html(cell) for cell in cells]))
+    body = "\n".join(parts)
     heading = re.search(r"<h1>([^<]+)</h1>", body)
-    return page(body, html.unescape(heading[1]) if heading else title)
-
-
-def page(body: str, title: str) -> str:
-    """Return a whole page around `body`, with MathJax inside it if there is mathematics."""
+    name = heading[1] if heading else html.escape(title)
     mathjax = _mathjax() if 'class="math' in body else ""
     return (
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{html.escape(title)}</title>'
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{name}</title>'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<style>{STYLE}</style><body class="text">{body}{mathjax}</body></html>'
     )
 
 
-def source_html(cell: Any) -> str:
+def _differences(first: Run, other: Run) -> str:
+    if not (first.results.is_dir() and other.results.is_dir()):  # the notebook keeps no tables
+        return ""
+    parts = [f"## A is {as_text(first.label)}, and B is {as_text(other.label)}"]
+    for side, run in {"A": first, "B": other}.items():
+        if any(results.simulated for results in experiments_in(run.results).values()):
+            parts.append(f"> **Simulated data.** {side} comes from stocks that do not exist.")
+    parts.append(
+        "Rows of the two runs are paired by their case, such as the date and the chain length. "
+        "A and B are means over the pairs. Brackets hold 95% intervals."
+    )
+    for name, rows in readable(compare(first.results, other.results)).groupby("table", sort=False):
+        parts += [f"### {as_text(name)}", markdown_table(rows.drop(columns="table"))]
+    return to_html("\n\n".join(parts))
+
+
+def _once_or_side_by_side(runs: list[Run], versions: list[str]) -> str:
+    if len(set(versions)) == 1:
+        return versions[0]
+    columns = (
+        f'<div class="run"><h4>{html.escape(run.label)}</h4>{version}</div>'
+        for run, version in zip(runs, versions, strict=True)
+    )
+    return f'<div class="runs">{"".join(columns)}</div>'
+
+
+def _source_html(cell: Any) -> str:
     """Return a cell's prose, or its code."""
     tags = set(cell.metadata.get("tags", []))
     if tags & {"remove-input", "remove-cell"}:
@@ -44,28 +86,24 @@ def source_html(cell: Any) -> str:
     return f"<details><summary>code</summary>{code}</details>" if "hide-input" in tags else code
 
 
-def outputs_html(cell: Any) -> str:
+def _outputs_html(cell: Any) -> str:
     """Return everything that a cell showed."""
-    return "\n".join(map(output_html, cell.get("outputs", [])))
+    return "\n".join(map(_output_html, cell.get("outputs", [])))
 
 
-def output_html(output: Any) -> str:
+def _output_html(output: Any) -> str:
     """Return one figure, table or paragraph that a cell showed."""
     data = output.get("data", {})
     text = html.escape(output.get("text") or data.get("text/plain", ""))
     if "image/png" in data:
         alt = html.escape(output["metadata"].get("image/png", {}).get("alt", "")) or text
         image = data["image/png"]
-        width = round(_png_width(image) / PIXEL_RATIO)
+        pixels = int.from_bytes(base64.b64decode(image[:32])[16:20])  # as the PNG's header says
+        width = round(pixels / PIXEL_RATIO)
         return f'<img alt="{alt}" width="{width}" src="data:image/png;base64,{image}">'
     if "text/markdown" in data:
         return to_html(data["text/markdown"])
     return data.get("text/html") or f"<pre>{text}</pre>"
-
-
-def _png_width(encoded: str) -> int:
-    """Return the width in pixels that a PNG's header states."""
-    return int.from_bytes(base64.b64decode(encoded[:32])[16:20], "big")
 
 
 def _mathjax() -> str:

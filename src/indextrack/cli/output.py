@@ -2,19 +2,18 @@
 
 import json
 import re
-import textwrap
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from indextrack.support.errors import InputError
 from indextrack.support.files import atomic
 from indextrack.support.findings import Severity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from indextrack.data import Market
-    from indextrack.portfolio.review import Review
 
 _FLAGS = {  # how the library's advice gives an argument, and how the command line does
     r'split=\{"([^"]+)": ([\w.+-]+)\}': r"--split \1=\2",
@@ -37,18 +36,11 @@ def as_flags(text: str, *, for_notebook: bool = False) -> str:
     return text
 
 
-def print_json(facts: dict[str, Any], market: "Market | None" = None) -> None:
-    """Print one JSON object, which ends by naming the `market` if one is given."""
-    if market is not None:
-        facts = facts | {"data": market.name, "simulated": market.simulated}
+def print_json(facts: dict[str, Any]) -> None:
+    """Print one JSON object."""
     if "warnings" in facts:
         facts = facts | {"warnings": list(map(as_flags, facts["warnings"]))}
     print(json.dumps(facts, indent=2, allow_nan=False))
-
-
-def print_paragraph(text: str) -> None:
-    """Print sentences, wrapped to 100 columns, and a blank line."""
-    print(textwrap.fill(text, 100, break_on_hyphens=False), end="\n\n")
 
 
 def print_warnings(findings: Iterable[str], *, notes: bool | None = None) -> None:
@@ -59,18 +51,38 @@ def print_warnings(findings: Iterable[str], *, notes: bool | None = None) -> Non
             print(f"{'note' if is_note else 'warning'}: {as_flags(finding)}")
 
 
-def print_checks(found: "Review") -> None:
-    """Print pass or fail for each rule, with its value and the size of any breach."""
-    if found.checks:
-        print()
-    for check in found.checks:
-        verdict = (
-            f"pass  {check.rule}" if check.passed else f"FAIL  {check.rule}: {check.shortfall}"
-        )
-        print(f"{verdict}, at {check.value}" if check.value else verdict)
+def require_plot_format(path: Path | None) -> None:
+    """Refuse a `--plot` whose ending names no format of figure."""
+    if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot must name a .png, .svg or .pdf file, got {path}")
 
 
 def save_plot(figure: "Figure", path: Path) -> None:
     """Write a figure in the format that the ending of `path` names."""
     with atomic(path) as scratch:
         figure.savefig(scratch, dpi=150)
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Say so, once, if a kernel has to be compiled inside the block or the function."""
+    from numba.core import event
+
+    class Notice(event.Listener):
+        said = False
+
+        def on_start(self, compiling: event.Event) -> None:
+            # A kernel that cannot be cached gives a warning of its own.
+            if not self.said and getattr(compiling.data["dispatcher"], "cached", False):
+                self.said = True
+                print(
+                    "Compiling the solver. Each method needs this once, and so does the first "
+                    "mandate.",
+                    file=sys.stderr,
+                )
+
+        def on_end(self, _: object) -> None:
+            """Nothing to add."""
+
+    with event.install_listener("numba:compile", Notice()):
+        yield

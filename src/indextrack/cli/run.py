@@ -1,59 +1,32 @@
-"""Run a notebook with new parameters, or over several values of one.
+"""The command `run`. It writes an executed notebook and its page, and leaves the book's alone."""
 
-Writes the executed notebook and one self-contained HTML page. The published ones stay as they are.
-"""
-
-import argparse
+import itertools
 import os
 import shlex
 import shutil
 import sys
 import tempfile
+from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
+from indextrack.portfolio.mandate import as_mandate
+from indextrack.portfolio.request import require_output
 from indextrack.support.errors import InputError
 from indextrack.support.files import atomic, require_writable
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the options of `run`."""
-    parser.add_argument("name", nargs="?", help="the notebook; without it, list all with defaults")
-    parser.add_argument(
-        "-p",
-        dest="parameters",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("KEY", "VALUE"),
-        help="set a parameter, as in -p k 20 -p data FOLDER; write a list as 10,20",
-    )
-    parser.add_argument(
-        "--sweep",
-        nargs=2,
-        metavar=("KEY", "A,B,C"),
-        help="run once for each value of a parameter, and write one page that compares the runs",
-    )
-    parser.add_argument(
-        "--out",
-        type=Path,
-        metavar="FILE.html",
-        help="the page, with the notebook beside it (default: a new name under runs/)",
-    )
+try:
+    from indextrack.chapters import execute
+    from indextrack.chapters.page import Run, render
+except ModuleNotFoundError as error:
+    raise InputError(
+        f"running notebooks needs {error.name}, which comes with the notebooks extra. "
+        "In a clone of the project: pip install '.[notebooks]'"
+    ) from error
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: Namespace) -> None:
     """Run the notebook, and print the paths of the page and of the executed notebooks."""
-    try:
-        from indextrack.chapters import execute
-        from indextrack.chapters.page import render
-        from indextrack.chapters.sweep import Run, render_sweep
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"running notebooks needs {error.name}, which comes with the notebooks extra. "
-            "In a clone of the project: pip install '.[notebooks]'"
-        ) from error
-
     if args.name is None:
         for name in execute.names():
             values = execute.defaults(execute.source(name))
@@ -64,35 +37,37 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"--out must name an .html file, got {args.out}")
     settings = _settings(args)
     _require_outputs(args.out, list(settings.values()))
-    known = execute.defaults(execute.source(name))
 
     with tempfile.TemporaryDirectory() as scratch:
         runs = []
         for number, (label, texts) in enumerate(settings.items()):
-            parameters = {key: execute.parse(text, known.get(key)) for key, text in texts.items()}
             if args.sweep:
                 print(f"Running {name} with {label}", file=sys.stderr)
             results = Path(scratch, str(number))
-            runs.append(Run(label, execute.execute(name, parameters, keep=results), results))
+            runs.append(Run(label, execute.execute(name, texts, keep=results), results))
             execute.stamp(runs[-1].notebook, _command(name, args))
-        title = name.replace("_", " ")
-        text = render_sweep(runs, title) if args.sweep else render(runs[0].notebook, title)
+        text = render(runs, title=name.replace("_", " "))
         page = args.out or _new_page(f"{name}-sweep" if args.sweep else name)
         with atomic(page) as written:
             written.write_text(text, encoding="utf-8")
         print(page)
-        for number, finished in enumerate(runs, 1):
-            _save(finished, _stem(page, number, len(runs)))
+        for finished, path in zip(runs, _notebooks(page, len(runs)), strict=True):
+            execute.write(finished.notebook, path)
+            print(path)
+            if finished.results.is_dir():  # for `indextrack compare`
+                tables = path.with_suffix(".results")
+                shutil.copytree(finished.results, tables, dirs_exist_ok=True)
+                print(f"Its tables are in {tables}", file=sys.stderr)
 
 
-def _command(name: str, args: argparse.Namespace) -> str:
+def _command(name: str, args: Namespace) -> str:
     """Return the command that repeats this run."""
     words = [word for pair in args.parameters for word in ("-p", *pair)]
     sweep = ["--sweep", *args.sweep] if args.sweep else []
     return shlex.join(["indextrack", "run", name, *words, *sweep])
 
 
-def _settings(args: argparse.Namespace) -> dict[str, dict[str, str]]:
+def _settings(args: Namespace) -> dict[str, dict[str, str]]:
     """Return the parameters of each run, as text, under the run's label."""
     fixed = dict(args.parameters)
     if len(fixed) < len(args.parameters) or (args.sweep and args.sweep[0] in fixed):
@@ -108,51 +83,34 @@ def _settings(args: argparse.Namespace) -> dict[str, dict[str, str]]:
 
 def _require_outputs(page: Path | None, runs: list[dict[str, str]]) -> None:
     """Refuse a page or a notebook that cannot be written, or is a file that a parameter names."""
-    from indextrack.portfolio.mandate import as_mandate
-    from indextrack.portfolio.request import require_output
-
     if len(runs) > 1 and any(texts.get("trades") for texts in runs):
         raise InputError("a sweep writes no trade list: choose one of its runs, and repeat that")
     if page is None:
         require_writable("runs", folder=True)
         return
-    for number, texts in enumerate(runs, 1):
+    for texts, notebook in zip(runs, _notebooks(page, len(runs)), strict=True):
         named = [text for text in texts.values() if os.path.exists(os.path.expanduser(text))]
         trades = texts.get("trades")
         mandate = as_mandate(texts.get("mandate") or None, texts.get("sectors") or None)
-        for output in (page, Path(f"{_stem(page, number, len(runs))}.ipynb")):
+        for output in (page, notebook):
             require_output(output, named, mandate)
             if trades and output.resolve() == Path(trades).expanduser().resolve():
                 raise InputError(f"{output} is named both for the report and for the trade list.")
 
 
-def _stem(page: Path, number: int, runs: int) -> str:
-    """Return the path, without an ending, of the files that one of the runs leaves."""
-    return f"{page.with_suffix('')}.{number}" if runs > 1 else str(page.with_suffix(""))
-
-
-def _save(finished: Any, stem: str) -> None:
-    """Write a run's notebook, and the tables that it computed, for `indextrack compare`."""
-    from indextrack.chapters.execute import write
-
-    write(finished.notebook, Path(f"{stem}.ipynb"))
-    print(f"{stem}.ipynb")
-    if finished.results.is_dir():
-        shutil.copytree(finished.results, f"{stem}.results", dirs_exist_ok=True)
-        print(f"Its tables are in {stem}.results", file=sys.stderr)
+def _notebooks(page: Path, runs: int) -> list[Path]:
+    """Return where the notebook of each run is saved, beside the page."""
+    numbers = [f".{number + 1}" for number in range(runs)] if runs > 1 else [""]
+    return [page.with_suffix(f"{number}.ipynb") for number in numbers]
 
 
 def _new_page(name: str) -> Path:
     """Claim the first free name of runs/NAME.html, runs/NAME-2.html and so on."""
     Path("runs").mkdir(exist_ok=True)
-    page = Path("runs", f"{name}.html")
-    number = 1
-    while True:
-        try:
-            if not page.with_suffix(".ipynb").exists():
+    for number in itertools.count(1):
+        page = Path("runs", f"{name}-{number}.html" if number > 1 else f"{name}.html")
+        if not page.with_suffix(".ipynb").exists():
+            with suppress(FileExistsError):
                 page.touch(exist_ok=False)
-                return page
-        except FileExistsError:
-            pass
-        number += 1
-        page = page.with_stem(f"{name}-{number}")
+                break
+    return page

@@ -1,14 +1,17 @@
-"""The figures of the report for a committee. They are narrow, so that a phone can show them."""
+"""The figures of the report for a committee, and that of `indextrack backtest`."""
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from indextrack.figures.style import BLACK, BLUE, GREY, ORANGE, RED, panels
+from indextrack.portfolio import summary
+from indextrack.portfolio.backtesting import Backtest
 from indextrack.risk.forecast import Forecast
 
-NARROW = 4.6  # inches
+NARROW = 4.6  # inches: the report's width, so that a phone can show its figures
 COLOURS = {"Before": ORANGE, "After": BLUE}  # the portfolio before its orders, and after them
 LONGEST_LABEL = 24  # characters
 
@@ -61,9 +64,40 @@ def history(growth: pd.DataFrame, drawdowns: pd.DataFrame, yardstick: str) -> Fi
         fall.set(title="Drawdown: the fall from the last peak", ylabel="%")
         behind.fill_between(drawdowns.index, 100 * drawdowns["relative"], color=RED, linewidth=0)
         behind.set(title=f"Drawdown against the {yardstick}", ylabel="%")
-        if isinstance(growth.index, pd.DatetimeIndex):
-            locator = AutoDateLocator(minticks=2, maxticks=7)
-            behind.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-        else:
-            behind.set_xlabel("Week")
+        _time_axis(behind, growth.index, label="")
     return figure
+
+
+def overview(result: Backtest, *, simulated: bool = False) -> Figure:
+    """Growth beside the index's, the gap between them, and tracking error and turnover by year."""
+    years = result.years
+    growth = 100 * summary.growth(result)
+    with panels(2, 2, height=5.4) as (figure, ((value, gap), (error, traded))):
+        value.plot(growth["index"], color=BLACK, linewidth=1, label="index")
+        value.plot(growth["portfolio"], color=BLUE, linewidth=1, label="portfolio")
+        value.set(title="(a) Growth, after costs", ylabel="Value (start = 100)")
+        value.legend()
+        gap.axhline(0, color=BLACK, linewidth=0.8)
+        gap.plot(growth["relative"] - 100, color=BLUE, linewidth=1)
+        gap.set(title="(b) Lead over the index", ylabel="Cumulative (%)")
+        for axes in (value, gap):
+            _time_axis(axes, growth.index, label="Date")
+        error.bar(years.index, years["te"], color=BLUE)
+        error.set(title="(c) Tracking error", ylabel="% a year")
+        traded.bar(years.index, 100 * years["turnover"], color=BLUE)
+        traded.set(title="(d) Turnover", ylabel="% a rebalance, one way", ylim=(0, None))
+        for axes in (error, traded):
+            axes.set(xlabel="Year", xticks=years.index[:: len(years) // 7 + 1])
+    if simulated:
+        figure.suptitle("SIMULATED DATA", color=RED, size=9)
+    return figure
+
+
+def _time_axis(axes: Axes, days: pd.Index, label: str) -> None:
+    """Mark a few dates, under `label`. Prices without dates count their weeks."""
+    if isinstance(days, pd.DatetimeIndex):
+        locator = AutoDateLocator(minticks=2, maxticks=7)
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        axes.set_xlabel(label)
+    else:
+        axes.set_xlabel("Week")

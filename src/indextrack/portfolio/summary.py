@@ -223,3 +223,13 @@ def years(past: "Backtest", yardstick: str = "index") -> Table:
     table = (past.years[list(headings)] / 100).rename(columns=headings)
     table["Turnover"] = past.years["turnover"]
     return _table(table.rename_axis("Year").reset_index(), **dict.fromkeys(table, PERCENT))
+
+
+def growth(past: "Backtest") -> pd.DataFrame:
+    """Return what 1 grew to from the first decision, by day.
+
+    The columns are the `portfolio`, the `index`, and the one `relative` to the other.
+    """
+    days = past.returns.index.insert(0, past.weights.index[0])
+    table = (1 + past.returns).cumprod().reindex(days, fill_value=1.0)
+    return table.assign(relative=table["portfolio"] / table["index"])
