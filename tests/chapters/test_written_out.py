@@ -85,6 +85,11 @@ def test_the_page_says_what_its_case_does_not_follow(capsys):
     assert (case["date"], case["lookback"], case["seed"]) == ("2016-02-10", 756, 5)
 
 
+def test_the_page_writes_an_endless_half_life_as_a_reader_would(capsys):
+    chapters.one_case(published("rebalancing"), "2015-04-02", half_life=math.inf)
+    assert 'half_life=float("inf")' in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("name", execute.names())
 def test_no_notebook_reuses_the_name_of_a_parameter_that_it_loads_by_name(name):
     cells = [cell for cell in execute.source(name).cells if cell.cell_type == "code"]

@@ -166,7 +166,9 @@ def one_case(results: Results, date: str, **own: Any) -> dict[str, Any]:
 
 
 def _as_python(value: Any) -> str:
-    return name_of(value) if callable(value) else json.dumps(value).replace("Infinity", "1e999")
+    if callable(value):
+        return name_of(value)
+    return json.dumps(value).replace("Infinity", 'float("inf")')
 
 
 def say_if_published(results: Results, text: str) -> None:
