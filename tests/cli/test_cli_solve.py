@@ -1,5 +1,6 @@
 """`indextrack solve` and `indextrack backtest`, on files."""
 
+import inspect
 import json
 import re
 from pathlib import Path
@@ -7,8 +8,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from indextrack import load_market
+from indextrack import Model, Search, backtest, load_market, read_request, review, solve
 from indextrack.cli import main
+from indextrack.cli.options import parser
+from indextrack.data.readers.options import Options
 from indextrack.risk.covariance import ESTIMATORS
 from indextrack.risk.model import BENCHMARKS
 
@@ -159,3 +162,18 @@ def test_a_target_takes_the_place_of_k(capfd):
     with pytest.raises(SystemExit):
         main([*line, "--k", "3"])
     assert main(["solve", "--instance", "orlib-1", "--target-te", "9"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("command", "function", "own"),
+    [
+        ("solve --k 3", solve, "data prices instance details trades"),
+        ("review", review, "data prices"),
+        ("backtest --k 3", backtest, "data prices plot trades"),
+    ],
+)
+def test_every_option_is_named_after_an_argument_or_read_by_its_command(command, function, own):
+    options = set(vars(parser().parse_args(command.split())))
+    for taker in (function, read_request, Model, Search, Options):
+        options -= set(inspect.signature(taker).parameters)
+    assert options == {"command", "json", *own.split()}
