@@ -30,11 +30,12 @@ setup = {
     "method": method,
     "schedule": schedule,
 }
-usual = find("time_to_solution").paper
-changed = any(value != usual[key] for key, value in setup.items())
-source, scale = data, profile
-if data == "published" and changed:  # every experiment must then use the same prices
-    source, scale = "open-sp500", "quick" if profile == "paper" else profile
+# Every experiment must use the same prices, so all follow one that takes the whole setup.
+lead = load("time_to_solution", data, profile, **setup)
+scale = lead.manifest["profile"]
+source = data
+if data == "published" and not lead.is_published:
+    source = lead.manifest["data"][0]["name"]
 sources = {}
 for name in claims.REPRODUCTION:
     # An experiment that varies a setting itself, or has no use for it, keeps its own values.
