@@ -16,7 +16,7 @@ from indextrack.chapters.output import as_text, say, show_pyplot_figures
 from indextrack.experiments import PUBLISHED, Results, Session, compute, find, published
 from indextrack.experiments.shared.setup import PAPER_SETUP
 from indextrack.support.errors import InputError, suggestion
-from indextrack.support.functions import is_reference, load_function, name_of
+from indextrack.support.functions import name_of, resolved
 from indextrack.support.wording import listed
 from indextrack_core.calendar import YEAR
 from indextrack_core.errors import day
@@ -134,25 +134,14 @@ def one_case(results: Results, date: str, **own: Any) -> dict[str, Any]:
     chosen = results.parameters | results.functions
     names = ("k", "steps", "copies", "seed", "lookback", "half_life", "schedule")
     case: dict[str, Any] = {"date": date, **{name: chosen[name] for name in names}, **own}
-    if is_reference(case["schedule"]):
-        case["schedule"] = load_function(case["schedule"])
+    case["schedule"] = resolved(case["schedule"])
 
-    paper = {name: PAPER_SETUP[name] for name in ("benchmark", "covariance", "method")}
-    changed = (name for name in paper if chosen[name] != paper[name])
+    fixed = ("benchmark", "covariance", "method")
+    changed = (name for name in fixed if chosen[name] != PAPER_SETUP[name])
     ignored = [f"{name} `{name_of(chosen[name])}`" for name in changed]
     if not results.is_published and results.manifest["data"][0]["name"] != OPEN_SP500:
         ignored.append("data")
-    market = shipped_market(OPEN_SP500)
-    longest = len(market.index) - YEAR - 1
-    if case["lookback"] > longest:
-        ignored.append("look-back")
-        case["lookback"] = longest
-    row = max(market.row(date), case["lookback"])
-    case["date"] = day(market.index.index[row])
-    stocks = int(market.prices.notna().all().sum())
-    if np.max(case["k"]) > stocks:
-        ignored.append("k")
-        case["k"] = np.minimum(case["k"], stocks).tolist()
+    ignored += _fit_to_shipped_prices(case)
     if ignored:
         say(f"""
         > **This section does not follow your {listed(ignored)}.** It always shows the paper's
@@ -163,6 +152,23 @@ def one_case(results: Results, date: str, **own: Any) -> dict[str, Any]:
     say("\n".join(["```python", *lines, "```"]))
     show_pyplot_figures()
     return case
+
+
+def _fit_to_shipped_prices(case: dict[str, Any]) -> list[str]:
+    """Change `case` so that ``"open-sp500"`` covers it, and return what had to be made smaller."""
+    cut = []
+    market = shipped_market(OPEN_SP500)
+    longest = len(market.index) - YEAR - 1
+    if case["lookback"] > longest:
+        cut.append("look-back")
+        case["lookback"] = longest
+    row = max(market.row(case["date"]), case["lookback"])
+    case["date"] = day(market.index.index[row])
+    stocks = int(market.prices.notna().all().sum())
+    if np.max(case["k"]) > stocks:
+        cut.append("k")
+        case["k"] = np.minimum(case["k"], stocks).tolist()
+    return cut
 
 
 def _as_python(value: Any) -> str:

@@ -185,6 +185,11 @@ def load_function(reference: str) -> UserFunction:
     return replace(function, settings=settings)
 
 
+def resolved(value: Any) -> Any:
+    """Return the function that `value` names if it is a reference, and otherwise `value`."""
+    return load_function(value) if is_reference(value) else value
+
+
 def _is_setting(name: str, value: object) -> bool:
     return not name.startswith("_") and isinstance(value, numbers.Number | str | None)
 

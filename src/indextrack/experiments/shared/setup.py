@@ -15,7 +15,7 @@ from indextrack.experiments.engine.source import Instances, Source
 from indextrack.risk.model import Model, build_problem
 from indextrack.risk.posing import load_instance
 from indextrack.support.errors import InputError
-from indextrack.support.functions import is_reference, load_function, name_of
+from indextrack.support.functions import name_of, resolved
 from indextrack_core.annealer import Chains, anneal
 from indextrack_core.arrays import Floats
 from indextrack_core.calendar import LOOKBACK, seed_for
@@ -153,8 +153,7 @@ class Setup:
 
     def cooling(self, k: int) -> Schedule | OwnSchedule:
         """Return the schedule for a basket of `k` stocks."""
-        named = is_reference(self.schedule)
-        return schedule_for(load_function(str(self.schedule)) if named else self.schedule, k)
+        return schedule_for(resolved(self.schedule), k)
 
     def rehearse(
         self, source: Source, date: str, sizes: Sequence[int], steps: Sequence[int]
