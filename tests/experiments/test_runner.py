@@ -14,7 +14,7 @@ import pytest
 from toy_tasks import apply, draw, in_a_child
 
 from indextrack.data import load_market
-from indextrack.experiments import Experiment, Results, Session, compute
+from indextrack.experiments import Experiment, Results, Session, compute, grid, task
 from indextrack.experiments.engine.results import to_csv
 from indextrack.experiments.engine.store import Store
 from indextrack.experiments.engine.workers import execute
@@ -57,6 +57,18 @@ def test_a_result_is_reused_only_for_the_same_data_parameters_and_version(tmp_pa
     monkeypatch.setattr(draw, "code", "edited")
     session(tmp_path).map(draw, [job])
     assert len(calls(log)) == 5
+
+
+def test_a_task_may_yield_rows_and_common_settings_become_no_column(tmp_path):
+    @task
+    def multiples(market, *, k, name, factor):
+        for times in (1, 2):
+            yield {"value": k * factor * times}
+
+    table = session(tmp_path).map(multiples, grid(k=[1, 3], name=["a", "b"]), factor=10)
+    assert list(table) == ["k", "name", "value"]
+    assert "".join(table.name) == "aabbaabb"
+    assert list(table.value) == [10, 20, 10, 20, 30, 60, 30, 60]
 
 
 def test_a_change_to_a_users_function_is_computed_again(tmp_path):

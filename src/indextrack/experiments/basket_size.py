@@ -5,9 +5,8 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
+from indextrack.experiments import Experiment, Session
 from indextrack.experiments import in_and_out_of_sample as weekly
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session
 from indextrack.experiments.shared.intervals import by_years
 from indextrack.experiments.shared.protocol import YEARS, week_ends
 from indextrack.experiments.shared.setup import SETUP, Setup

@@ -7,9 +7,7 @@ from typing import Any
 import pandas as pd
 
 from indextrack.data.downloads import GONE
-from indextrack.experiments import rebalancing
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, UnavailableError
+from indextrack.experiments import Experiment, Session, UnavailableError, rebalancing
 from indextrack.experiments.shared.protocol import starts
 from indextrack_core.calendar import LOOKBACK
 

@@ -9,19 +9,16 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from indextrack.data import Market, Window
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, UnavailableError, task
-from indextrack.experiments.shared.candidates import (
+from indextrack.experiments import Experiment, Rows, Session, UnavailableError, grid, task
+from indextrack.experiments.models import (
     DEFAULT,
     MODELS,
+    Trial,
     basket,
     require_known,
-    years_after,
+    unseen_trials,
 )
-from indextrack.experiments.shared.markets import (
-    OTHER_MARKETS,
-    other_market,
-)
+from indextrack.experiments.shared.markets import OTHER_MARKETS
 from indextrack.experiments.shared.protocol import YEARS
 from indextrack.risk.forecast import (
     LEAST_PERIODS,
@@ -48,8 +45,8 @@ def outcomes(
     ks: list[int],
     effort: float,
     seed: int,
-) -> pd.DataFrame:
-    """Choose portfolios at `row`; return what the past says of each, and its next year."""
+) -> Rows:
+    """Choose portfolios at `row`; yield what the past says of each, and its next year."""
     rng = np.random.default_rng([seed, row])
     few = rng.permutation(market.prices.columns)[: max(market.prices.shape[1] // 8, 2 * min(ks))]
     if variant == "weekly":
@@ -57,9 +54,8 @@ def outcomes(
     year = market.periods_per_year
     lookback = min(year if variant == "one year" else DEFAULT.periods(market, row), row)
     if lookback < LEAST_PERIODS:
-        return pd.DataFrame()
+        return
     window = market.members_window(row, lookback, few if variant == "few stocks" else None)
-    records = []
     for model in models:
         q = build_problem(window, DEFAULT if model == "random" else MODELS[model][0]).q
         for k in [k for k in ks if k < len(q)]:
@@ -67,8 +63,7 @@ def outcomes(
             among = rng.choice(len(q), k, replace=False) if model == "random" else np.arange(len(q))
             weights = np.zeros(len(q))
             weights[among] = basket(q[np.ix_(among, among)], k, seed, effort)
-            records.append({"model": model, "k": k} | _outcome(market, row, window, weights))
-    return pd.DataFrame(records)
+            yield {"model": model, "k": k} | _outcome(market, row, window, weights)
 
 
 def _weekly(market: Market, row: int) -> tuple[Market, int]:
@@ -154,30 +149,22 @@ def run(
     if not decisions(main, years) or min(ks) >= main.prices.shape[1]:
         raise UnavailableError(f"it needs over {min(ks)} stocks, and two years that end in {years}")
 
-    def trial(
-        name: str, market: Market, when: list[int] | None, variant: str = "usual"
-    ) -> pd.DataFrame:
+    def tried(trial: Trial, variant: str = "usual") -> pd.DataFrame:
         models = ["default"]
-        if market is main and variant == "usual":
+        if trial.market is main and variant == "usual":
             models += ["paper", "direct", "random"]
-        year_by_row = decisions(market, when)
-        job = {"variant": variant, "models": models, "ks": ks, "effort": effort, "seed": seed}
-        table = session.map(outcomes, [{"row": row} | job for row in year_by_row], market=market)
+        year_by_row = decisions(trial.market, trial.years)
+        jobs = grid(row=year_by_row, variant=[variant], models=[models], ks=[ks])
+        table = session.map(outcomes, jobs, market=trial.market, effort=effort, seed=seed)
         if table.empty:
             return pd.DataFrame()
-        rows = table.row.astype(int)
-        labels = market.prices.index[rows].astype(str)
-        table = table.assign(trial=name, decision=labels, year=rows.map(year_by_row))
-        return table.drop(columns=["row", "effort", "seed"])
+        rows = table.pop("row").astype(int)
+        labels = trial.market.prices.index[rows].astype(str)
+        return table.assign(trial=trial.name, decision=labels, year=rows.map(year_by_row))
 
-    fitted_years = [*range(min(years) - lead_in, min(years)), *years]
-    selection = pd.concat(trial("selection", main, fitted_years, variant) for variant in VARIANTS)
-    tables = [selection]
-    if isinstance(main.prices.index, pd.DatetimeIndex):
-        tables.append(trial("later years", main, years_after(years, later_years)))
-    for name in markets:
-        if market := other_market(session, OTHER_MARKETS[name]):
-            tables.append(trial(name, market, None))
+    fitted = Trial("selection", main, [*range(min(years) - lead_in, min(years)), *years])
+    selection = pd.concat(tried(fitted, variant) for variant in VARIANTS)
+    tables = [selection, *map(tried, unseen_trials(session, years, later_years, markets))]
     table = with_forecasts(pd.concat(tables, ignore_index=True))
     return {"outcomes": table.round(4), "constants": pd.DataFrame([calibration(selection)])}
 

@@ -7,8 +7,7 @@ from typing import Annotated, Any
 import pandas as pd
 
 from indextrack.data import Market
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Rows, Session, grid, task
 from indextrack.experiments.shared.intervals import Estimate, by_years
 from indextrack.experiments.shared.protocol import YEARS, week_ends
 from indextrack.experiments.shared.setup import SETUP, Changes, Setup
@@ -24,11 +23,9 @@ def held_for_a_year(market: Market, date: str, weights: pd.Series) -> dict[str, 
     """Return the tracking error and excess return of buying on `date` and not trading again."""
     row = market.row(date)
     returns = hold(market, {row: weights}, row + YEAR).returns
-    portfolio = returns["portfolio"].to_numpy()
-    index = returns["index"].to_numpy()
     return {
-        "out_te": tracking_error(portfolio - index, YEAR),
-        "excess": excess_return(portfolio, index, YEAR),
+        "out_te": tracking_error(returns["portfolio"] - returns["index"], YEAR),
+        "excess": excess_return(returns["portfolio"], returns["index"], YEAR),
     }
 
 
@@ -43,33 +40,30 @@ def week(
     copies: int,
     seed: int,
     setup: Changes = None,
-) -> pd.DataFrame:
+) -> Rows:
     """One week's trackers. `mse` is per day; the other measures are in % a year."""
     chosen = Setup.of(setup, benchmark=benchmark)
     window = chosen.window(market, date)
     problem = build_problem(window, chosen.model())
     returns = pd.DataFrame(window.returns, columns=window.tickers)
-    rows = []
     for k, steps in itertools.product(sizes, lengths):
         weights, model_te = chosen.choose(problem, date, k, steps=steps, copies=copies, seed=seed)
         active = returns[weights.index].to_numpy() @ weights.to_numpy() - window.index_returns
-        in_sample = {
+        yield {
             "k": k,
             "steps": steps,
             "model_te": model_te,
             "in_te": tracking_error(active, YEAR),
             "mse": mean_squared_error(active),
             "drift": 100 * YEAR * active.mean(),
+            **held_for_a_year(market, date, weights),
         }
-        rows.append(in_sample | held_for_a_year(market, date, weights))
-    return pd.DataFrame(rows)
 
 
 def weeks(session: Session, dates: list[str], setup: Setup, **job: Any) -> pd.DataFrame:
     """Return `week` for each of `dates`. `job` gives its sizes, lengths, copies and seed."""
     job |= {"benchmark": setup.benchmark, "setup": setup.changes}
-    table = session.map(week, ({"date": date} | job for date in dates))
-    return table.drop(columns=["benchmark", "copies", "seed"], errors="ignore")
+    return session.map(week, grid(date=dates), **job)
 
 
 def by_steps(trackers: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -2,41 +2,64 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from itertools import product
-from typing import Annotated, Any
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise, product
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from indextrack.data import Market
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, UnavailableError, task
-from indextrack.experiments.shared.candidates import (
-    DEFAULT,
-    MODELS,
-    basket,
-    require_known,
-    years_after,
-)
+from indextrack.experiments import Experiment, Session, UnavailableError, grid, task
 from indextrack.experiments.shared.intervals import gain, yearly
-from indextrack.experiments.shared.markets import (
-    OTHER_MARKETS,
-    other_market,
-    with_dividends,
-)
+from indextrack.experiments.shared.markets import OTHER_MARKETS, other_market, with_dividends
 from indextrack.experiments.shared.protocol import YEARS
-from indextrack.portfolio.replay import replay
-from indextrack.risk.model import build_problem
+from indextrack.risk.covariance import factor
+from indextrack.risk.model import Model, build_problem
+from indextrack.solvers import basket_weights, fast_search
+from indextrack.support.errors import InputError
 from indextrack.support.functions import load_function
+from indextrack_core.arrays import Floats
 from indextrack_core.calendar import period_ends
 from indextrack_core.estimation import Estimator
-from indextrack_core.holding import Track
+from indextrack_core.holding import hold
 
+DEFAULT = Model("ridge", "robust")
+DIRECT = Model("direct", "ewma")
+# Each name's Q is the mean of its models' Qs.
+MODELS: dict[str, tuple[Model, ...]] = {
+    "paper": (Model("shares", "ewma"),),
+    "value": (Model("value", "ewma"),),
+    "ridge": (Model("ridge", "ewma"),),
+    "flat blend": (Model("ridge", partial(factor, keep=0.5, power=1000)),),
+    "factor": (Model("ridge", "factor"),),
+    "default": (DEFAULT,),
+    "direct": (DIRECT,),
+    "ledoit-wolf": (Model("ridge", "ledoit-wolf"),),
+    "value, robust": (Model("value", "robust"),),
+    "direct, robust": (Model("direct", "robust"),),
+    "mean with direct": (DEFAULT, DIRECT),
+    "mean with ledoit-wolf": (DEFAULT, Model("ridge", "ledoit-wolf")),
+    "half-life 126": (replace(DEFAULT, half_life=126),),
+    "look-back 756": (replace(DEFAULT, lookback=756),),
+}
 STEPS = list(MODELS)[:6]  # each is compared with the one before, the others with the default
+STEP_BEFORE = {"paper": "paper"} | {step: before for before, step in pairwise(STEPS)}
+OTHERS = list(MODELS)[len(STEPS) :]
 PAIR = ["paper", "default"]
 RIVALS = ["paper", "value", "direct", "default"]
+
+
+def basket(q: Floats, k: int, seed: int, effort: float) -> Floats:
+    """Return a weight for every stock: of the best k found, or of all where k is their number."""
+    if k >= len(q):
+        return basket_weights(q, np.arange(len(q)))[0]
+    found = fast_search(q, k, seed=seed, effort=effort, threads=1)
+    weights = np.zeros(len(q))
+    weights[found.basket] = found.weights
+    return weights
 
 
 @task
@@ -54,7 +77,7 @@ def holdings(
     """Decide at all `rows` but the last; for each holding, sum the active returns and squares.
 
     An `estimator` takes the place of the model's covariance. All models get the default's
-    look-back, unless they have their own.
+    look-back, unless they have their own. The returns are in %, and scaled to a year.
     """
     parts = [replace(part, covariance=estimator or part.covariance) for part in MODELS[model]]
     *decisions, last = rows
@@ -67,29 +90,20 @@ def holdings(
             weights = pd.Series(basket(q, k, seed, effort), window.tickers)
             chosen[k, seed][row] = weights[weights > 0]
     tables = []
-    for (k, seed), by_row in chosen.items():
-        track = replay(market, decisions, last, _look_up(by_row))
-        sums = _sums(track, rows, market.periods_per_year)
+    for (k, seed), portfolios in chosen.items():
+        track = hold(market, portfolios, last)
+        difference = track.returns["portfolio"] - track.returns["index"]
+        active = 100 * market.periods_per_year**0.5 * difference.to_numpy()
+        starts = np.subtract(decisions, rows[0])
+        sums = {
+            "row": decisions,
+            "periods": np.diff(rows),
+            "total": np.add.reduceat(active, starts),
+            "squares": np.add.reduceat(active**2, starts),
+            "turnover": track.turnover.mean() if len(track.turnover) else 0.0,
+        }
         tables.append(pd.DataFrame({"k": k, "seed": seed} | sums))
     return pd.concat(tables)
-
-
-def _sums(track: Track, rows: list[int], periods_per_year: int) -> dict[str, Any]:
-    """Return the columns that `bootstrap` reads. The returns are in %, and scaled to a year."""
-    difference = track.returns["portfolio"] - track.returns["index"]
-    active = 100 * periods_per_year**0.5 * difference.to_numpy()
-    starts = np.subtract(rows[:-1], rows[0])
-    return {
-        "row": rows[:-1],
-        "periods": np.diff(rows),
-        "total": np.add.reduceat(active, starts),
-        "squares": np.add.reduceat(active**2, starts),
-        "turnover": track.turnover.mean() if len(track.turnover) else 0.0,
-    }
-
-
-def _look_up(by_row: dict[int, pd.Series]) -> Callable[[int, pd.Series | None], pd.Series]:
-    return lambda row, _: by_row[row]
 
 
 def calendar(market: Market, years: list[int] | None = None) -> dict[int, list[int]]:
@@ -115,53 +129,55 @@ def calendar(market: Market, years: list[int] | None = None) -> dict[int, list[i
     return found
 
 
-def summary(held: pd.DataFrame, against: Callable[[str], str]) -> pd.DataFrame:
-    """Return a row a model and k: its tracking error, and its gain over the model `against` it."""
+def summary(held: pd.DataFrame, against: dict[str, str] = {}) -> pd.DataFrame:
+    """Return a row a model and k: its tracking error, and its gain over another model.
+
+    That is the default model, unless `against` names another for it.
+    """
     rows = []
     for (model, k), own in held.groupby(["model", "k"], sort=False):
-        other = held[(held.model == against(model)) & (held.k == k)]
+        rival = against.get(model, "default")
         by_seed = [yearly(one).mean() for _, one in own.groupby("seed")]
         row = {"model": model, "k": k, "te": np.mean(by_seed), "seed_range": np.ptp(by_seed)}
-        row |= {"turnover": own.turnover.mean(), "against": against(model)}
-        rows.append(row | gain(own, other))
+        row |= {"turnover": own.turnover.mean(), "against": rival}
+        rows.append(row | gain(own, held[(held.model == rival) & (held.k == k)]))
     return pd.DataFrame(rows)
 
 
-def _step_before(model: str) -> str:
-    return STEPS[max(STEPS.index(model) - 1, 0)] if model in STEPS else "default"
+class Trial(NamedTuple):
+    """A market, and the years in which models are tried on it (None for all that are usable)."""
 
-
-@dataclass(frozen=True)
-class _Trial:
-    """A market, and the years in which models are compared on it (None for all that are usable)."""
-
-    session: Session
+    name: str
     market: Market
-    years: list[int] | None
-    ks: list[int]
-    effort: float
+    years: list[int] | None = None
 
     @property
-    def spans(self) -> dict[int, list[int]]:
-        return calendar(self.market, self.years)
-
-    @property
-    def about(self) -> dict[str, int]:
-        stocks = self.market.prices.shape[1]
-        return {"stocks": stocks, "first": min(self.spans), "last": max(self.spans)}
-
-    def hold(self, models: list[str], **changes: Any) -> pd.DataFrame:
-        """Return the table of `holdings` for each model and year."""
-        ks = [k for k in self.ks if k < self.market.prices.shape[1]]
-        settings = {"ks": ks, "seeds": 1, "effort": self.effort} | changes
-        jobs = [
-            {"model": model, "year": year, "rows": rows} | settings
-            for model, (year, rows) in product(models, self.spans.items())
-        ]
-        return self.session.map(holdings, jobs, market=self.market)
+    def stocks(self) -> int:
+        """How many stocks the market has."""
+        return self.market.prices.shape[1]
 
 
-OTHERS = list(MODELS)[len(STEPS) :]
+def unseen_trials(
+    session: Session, years: list[int], later_years: list[int], markets: list[str]
+) -> list[Trial]:
+    """Return the trials beyond the selection `years`, as far as their prices are at hand.
+
+    The `later_years` move forward if need be, so that they all follow `years`.
+    """
+    trials = []
+    if isinstance(session.market.prices.index, pd.DatetimeIndex):
+        shift = max(max(years) + 1 - min(later_years), 0)
+        trials.append(Trial("later years", session.market, [year + shift for year in later_years]))
+    for name in markets:
+        if market := other_market(session, OTHER_MARKETS[name]):
+            trials.append(Trial(name, market))
+    return trials
+
+
+def require_known(kind: str, names: list[str], known: Collection[str]) -> None:
+    """Refuse names that are not among `known`."""
+    if unknown := set(names) - set(known):
+        raise InputError(f"unknown {kind} {sorted(unknown)}: choose from {list(known)}")
 
 
 def run(
@@ -182,68 +198,57 @@ def run(
     The headline is the default model at the search's default effort, over `seeds`. The rest search
     once with `effort`. `estimator` names a user's function, which is compared with the default.
     """
-    main = session.market
-    stocks = main.prices.shape[1]
+    selection = Trial("selection", session.market, years)
     require_known("models", models, MODELS)
     require_known("markets", markets, OTHER_MARKETS)
     if estimator:
         load_function(estimator)  # a wrong name is refused before any work is done
-    selection = _Trial(session, main, years, ks, effort)
-    if not selection.spans or min(ks) >= stocks:
+
+    def usable(trial: Trial) -> bool:
+        return min(ks) < trial.stocks and bool(calendar(trial.market, trial.years))
+
+    def held(trial: Trial, names: list[str], **changes: Any) -> pd.DataFrame:
+        spans = calendar(trial.market, trial.years)
+        jobs = [job | {"rows": spans[job["year"]]} for job in grid(model=names, year=spans)]
+        smaller = [k for k in ks if k < trial.stocks]
+        search: dict[str, Any] = {"ks": smaller, "seeds": 1, "effort": effort} | changes
+        return session.map(holdings, jobs, market=trial.market, **search)
+
+    if not usable(selection):
         raise UnavailableError(
             f"it needs over {min(ks)} stocks, and two years before one of {years}"
         )
-    further = _further_trials(selection, years_after(years, later_years), markets)
+    further = []
+    if adjusted := with_dividends(session):
+        further.append(Trial("adjusted closes", adjusted, years))
+    further += unseen_trials(session, years, later_years, markets)
+    further = [trial for trial in further if usable(trial)]
     tables = {}
     if estimator:
-        trials = {"selection": selection} | further
-        trials.pop("adjusted closes", None)
-        tables["estimator"] = pd.concat(
-            _against_default(trial, estimator).assign(trial=name, **trial.about)
-            for name, trial in trials.items()
-        )
+        compared = []
+        for trial in (selection, *further):
+            if trial.market is not adjusted:
+                own = held(trial, ["default"], estimator=estimator).assign(model="estimator")
+                compared.append(_trial_summary(trial, pd.concat([own, held(trial, ["default"])])))
+        tables["estimator"] = pd.concat(compared)
 
-    steps = selection.hold([name for name in MODELS if name in STEPS or name in models])
-    more_sizes = [*sorted({k for k in sizes if k < stocks} - set(ks)), stocks]
-    curve = pd.concat([steps[steps.model.isin(PAIR)], selection.hold(PAIR, ks=more_sizes)])
-    headline = selection.hold(["default"], seeds=seeds, effort=1.0)
-    tables["steps"] = summary(steps, _step_before)
-    tables["sizes"] = summary(curve, lambda _: "paper")
-    tables["headline"] = summary(headline, lambda _: "default")
-    held = {name: trial.hold(RIVALS) for name, trial in further.items()}
-    if held:
-        tables["trials"] = pd.concat(
-            summary(held[name], lambda _: "default").assign(trial=name, **trial.about)
-            for name, trial in further.items()
-        )
-    tables["years"] = _by_year(pd.concat([steps, held.get("later years")]))
+    steps = held(selection, [name for name in MODELS if name in STEPS or name in models])
+    more_sizes = [*sorted({k for k in sizes if k < selection.stocks} - set(ks)), selection.stocks]
+    curve = pd.concat([steps[steps.model.isin(PAIR)], held(selection, PAIR, ks=more_sizes)])
+    tables["steps"] = summary(steps, against=STEP_BEFORE)
+    tables["sizes"] = summary(curve, against=dict.fromkeys(PAIR, "paper"))
+    tables["headline"] = summary(held(selection, ["default"], seeds=seeds, effort=1.0))
+    rivals = {trial.name: held(trial, RIVALS) for trial in further}
+    if further:
+        tables["trials"] = pd.concat(_trial_summary(trial, rivals[trial.name]) for trial in further)
+    tables["years"] = _by_year(pd.concat([steps, rivals.get("later years")]))
     return tables
 
 
-def _further_trials(
-    selection: _Trial, later_years: list[int], markets: list[str]
-) -> dict[str, _Trial]:
-    """Return the trials beyond the selection period, as far as their prices are at hand."""
-    session = selection.session
-    trials = {}
-    if adjusted := with_dividends(session):
-        trials["adjusted closes"] = replace(selection, market=adjusted)
-    if isinstance(selection.market.prices.index, pd.DatetimeIndex):
-        trials["later years"] = replace(selection, years=later_years)
-    for name in markets:
-        if market := other_market(session, OTHER_MARKETS[name]):
-            trials[name] = replace(selection, market=market, years=None)
-    return {
-        name: trial
-        for name, trial in trials.items()
-        if trial.spans and min(trial.ks) < trial.market.prices.shape[1]
-    }
-
-
-def _against_default(trial: _Trial, estimator: str) -> pd.DataFrame:
-    """Return the rows of `summary` for the default model, and for it with a user's covariance."""
-    own = trial.hold(["default"], estimator=estimator).assign(model="estimator")
-    return summary(pd.concat([own, trial.hold(["default"])]), lambda _: "default")
+def _trial_summary(trial: Trial, held: pd.DataFrame) -> pd.DataFrame:
+    """Return `summary`, with the trial's name, its number of stocks, and its years."""
+    years = {"first": held.year.min(), "last": held.year.max()}
+    return summary(held).assign(trial=trial.name, stocks=trial.stocks, **years)
 
 
 def _by_year(held: pd.DataFrame) -> pd.DataFrame:

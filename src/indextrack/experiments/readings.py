@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import pandas as pd
 
 from indextrack.data import Market
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Rows, Session, grid, task
 from indextrack.experiments.engine.source import Source
 from indextrack.experiments.shared.protocol import YEARS, midyears
 from indextrack.experiments.shared.setup import SETUP, Changes, Setup
@@ -26,7 +25,7 @@ UNITS = {  # what the cost is multiplied by, from (% a year)^2
 
 
 @task
-def benchmarks(market: Market, *, date: str, split: int, setup: Changes = None) -> pd.DataFrame:
+def benchmarks(market: Market, *, date: str, split: int, setup: Changes = None) -> Rows:
     """Each reading's weights, and its largest stock's weight had that stock split later on."""
     chosen = Setup.of(setup)
     window = chosen.window(market, date)
@@ -35,10 +34,9 @@ def benchmarks(market: Market, *, date: str, split: int, setup: Changes = None) 
     prices = market.prices.copy()
     prices[window.tickers[largest]] /= split
     after_split = chosen.window(replace(market, prices=prices), date)
-    rows = []
     for reading in ("shares", "value"):
         weights = benchmark_weights(window, reading, shares)
-        row = {
+        yield {
             "benchmark": reading,
             "te": tracking_error(window.returns @ weights - window.index_returns, YEAR),
             "zeros": int((weights == 0).sum()),
@@ -46,23 +44,19 @@ def benchmarks(market: Market, *, date: str, split: int, setup: Changes = None) 
             "weight": 100 * weights[largest],
             "after_split": 100 * benchmark_weights(after_split, reading)[largest],
         }
-        rows.append(row)
-    return pd.DataFrame(rows)
 
 
 @task
 def units(
     source: Source, *, date: str, k: int, steps: int, copies: int, seed: int, setup: Changes = None
-) -> pd.DataFrame:
+) -> Rows:
     """Tally chains under one schedule, with the cost in each of `UNITS`."""
     chosen = Setup.of(setup)
     q = chosen.problem(source, date).q
-    rows = []
     for unit, factor in UNITS.items():
         row = tally(chosen.runs(q * factor, k, steps=steps, copies=copies, seed=seed))
         in_percent = {name: row[name] / factor**0.5 for name in ("lowest", "mean_te")}
-        rows.append({"unit": unit} | row | in_percent)
-    return pd.DataFrame(rows)
+        yield {"unit": unit} | row | in_percent
 
 
 def run(
@@ -82,8 +76,8 @@ def run(
     setup.rehearse(session.source, dates[0], [k], [steps])
     tables = {}
     if session.has_prices("comparing share counts with market values"):
-        jobs = [{"date": date, "split": split, "setup": setup.model_changes} for date in dates]
-        tables["benchmarks"] = session.map(benchmarks, jobs)
+        jobs = grid(date=dates, split=[split])
+        tables["benchmarks"] = session.map(benchmarks, jobs, setup=setup.model_changes)
     if setup.anneals:
         search = {"k": k, "steps": steps, "copies": copies, "seed": seed, "setup": setup.changes}
         tallies = session.map(units, [{"date": date} | search for date in dates])

@@ -7,14 +7,10 @@ from typing import Annotated, Any
 import pandas as pd
 
 from indextrack.data import Market
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Rows, Session, task
 from indextrack.experiments.shared import protocol
 from indextrack.experiments.shared.intervals import by_years
-from indextrack.experiments.shared.markets import (
-    with_dividends,
-    with_membership,
-)
+from indextrack.experiments.shared.markets import with_dividends, with_membership
 from indextrack.experiments.shared.protocol import YEARS, date_of
 from indextrack.experiments.shared.setup import NO_STEPS, SETUP, Changes, Setup
 from indextrack.risk.model import build_problem
@@ -55,21 +51,17 @@ def tracks(
 
 
 @task
-def rebalanced_year(market: Market, **job: Any) -> pd.DataFrame:
+def rebalanced_year(market: Market, **job: Any) -> Rows:
     """Measure `tracks`: tracking error and excess return in % a year, turnover a rebalance."""
-    rows = []
     for k, half_life, track in tracks(market, **job):
-        portfolio = track.returns["portfolio"].to_numpy()
-        index = track.returns["index"].to_numpy()
-        row = {
+        returns = track.returns
+        yield {
             "k": k,
             "half_life": half_life,
-            "te": tracking_error(portfolio - index, YEAR),
-            "excess": excess_return(portfolio, index, YEAR),
+            "te": tracking_error(returns["portfolio"] - returns["index"], YEAR),
+            "excess": excess_return(returns["portfolio"], returns["index"], YEAR),
             "turnover": track.turnover.mean(),
         }
-        rows.append(row)
-    return pd.DataFrame(rows)
 
 
 @task

@@ -1,12 +1,12 @@
 """The four forms of cooling over a grid of temperatures, against the paper's schedule."""
 
+from functools import partial
 from typing import Annotated, Any
 
 import pandas as pd
 from scipy.stats import hypergeom
 
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Rows, Session, grid, task
 from indextrack.experiments.engine.source import Source
 from indextrack.experiments.shared.protocol import YEARS, midyears
 from indextrack.experiments.shared.setup import SETUP, Changes, Setup
@@ -31,16 +31,14 @@ def cooling(
     copies: int,
     seed: int,
     setup: Changes = None,
-) -> pd.DataFrame:
+) -> Rows:
     """Tally chains for each (form, first, final), the betas as multiples of the paper's."""
     q = Setup.of(setup).problem(source, date).q
     seed = seed_for(seed, date, k, steps)
-    rows = []
     for form, first, final in schedules:
         annealer = Setup(schedule=form if callable(form) else f"{form}:{first}:{final}")
         runs = annealer.runs(q, k, steps=steps, copies=copies, seed=seed)
-        rows.append({"form": name_of(form), "first": first, "final": final} | tally(runs))
-    return pd.DataFrame(rows)
+        yield {"form": name_of(form), "first": first, "final": final} | tally(runs)
 
 
 def pooled(runs: pd.DataFrame, by: list[str] = SCHEDULE) -> pd.DataFrame:
@@ -120,28 +118,21 @@ def run(
     dates = midyears(session, years, setup.lookback)
     Setup.of(setup.model_changes, schedule=schedule).rehearse(session.source, dates[0], k, [steps])
     pairs = _cooling_pairs(first, final)
-    instances: list[dict[str, Any]] = [
-        {"date": date, "k": size, "steps": steps, "setup": setup.model_changes}
-        for date in dates
-        for size in k
-    ]
-    jobs = [
-        instance | {"schedules": [(form, *pair) for pair in pairs], "copies": copies, "seed": seed}
-        for instance in instances
-        for form in forms
-    ]
-    tables = {"grid": session.map(cooling, jobs)}
+    by_form = [[(form, *pair) for pair in pairs] for form in forms]
+    annealed = partial(session.map, cooling, steps=steps, setup=setup.model_changes)
+    jobs = grid(date=dates, k=k, schedules=by_form, copies=[copies])
+    tables = {"grid": annealed(jobs, seed=seed)}
 
     winner = winners(score(session, tables["grid"], setup=setup)[0]).set_index("k")[SCHEDULE]
-    finalists = {size: list(dict.fromkeys([holder, tuple(winner.loc[size])])) for size in k}
-    again = {"copies": more_copies, "seed": seed + 1}
-    jobs = [instance | again | {"schedules": finalists[instance["k"]]} for instance in instances]
-    tables["rematch"] = session.map(cooling, jobs)
+    jobs = grid(date=dates, k=k, copies=[more_copies])
+    for job in jobs:
+        job["schedules"] = list(dict.fromkeys([holder, tuple(winner.loc[job["k"]])]))
+    tables["rematch"] = annealed(jobs, seed=seed + 1)
     if not setup.anneals:
-        other = {"copies": calls, "seed": seed, "setup": setup.changes}
-        tables["method"] = session.map(chains, [instance | other for instance in instances])
+        jobs = grid(date=dates, k=k, copies=[calls])
+        tables["method"] = session.map(chains, jobs, steps=steps, seed=seed, setup=setup.changes)
     scored = zip(tables, score(session, *tables.values(), setup=setup), strict=True)
-    return {name: table.drop(columns=["seed", "steps", "lowest"]) for name, table in scored}
+    return {name: table.drop(columns="lowest") for name, table in scored}
 
 
 EXPERIMENT = Experiment(

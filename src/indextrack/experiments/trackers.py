@@ -3,21 +3,20 @@
 import pandas as pd
 
 from indextrack.data import Market
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, UnavailableError, task
+from indextrack.experiments import Experiment, Rows, Session, UnavailableError, grid, task
 from indextrack.portfolio.backtesting import backtest
 
 SIZES = [1, 2, 3, 5, 10, 15, 20, 30, 40, 50]
 
 
 @task
-def tracker(market: Market, k: int, every: str) -> pd.DataFrame:
-    """Return a backtest in one row: its tracking error, its course and its last portfolio."""
+def tracker(market: Market, k: int, every: str) -> Rows:
+    """Yield a backtest in one row: its tracking error, its course and its last portfolio."""
     result = backtest(market, k, every=every)
     growth = (100 * (1 + result.returns).cumprod()).round(2)
     held = result.weights.iloc[-1]
     held = held[held > 0].sort_values(ascending=False)
-    row = {
+    yield {
         "te": result.te,
         "last_decision": result.weights.index[-1].strftime("%Y-%m-%d"),
         "date": [day.strftime("%Y-%m-%d") for day in (result.weights.index[0], *growth.index)],
@@ -26,7 +25,6 @@ def tracker(market: Market, k: int, every: str) -> pd.DataFrame:
         "ticker": held.index.tolist(),
         "weight": held.round(5).tolist(),
     }
-    return pd.DataFrame([row])
 
 
 def run(
@@ -40,7 +38,7 @@ def run(
     prices = session.load(market)
     if prices is None or not isinstance(prices.prices.index, pd.DatetimeIndex):
         raise UnavailableError("the trackers need dated prices")
-    rows = session.map(tracker, [{"k": size, "every": every} for size in k], market=prices)
+    rows = session.map(tracker, grid(k=k), market=prices, every=every)
     growth = {"date": rows.date[0], "index": rows["index"][0]}
     growth |= {str(row.k): row.tracker for row in rows.itertuples()}
     return {

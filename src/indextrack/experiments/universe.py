@@ -3,37 +3,30 @@
 from itertools import pairwise
 from typing import Annotated
 
-import numpy as np
 import pandas as pd
 
 from indextrack.data import Market
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, UnavailableError, task
-from indextrack.experiments.shared.markets import (
-    with_dividends,
-    with_membership,
-)
+from indextrack.experiments import Experiment, Rows, Session, UnavailableError, task
+from indextrack.experiments.shared.markets import with_dividends, with_membership
 
 LAST_WEEK = 358  # the day of the year from which a price may close it
 
 
 @task
-def calendar_years(market: Market) -> pd.DataFrame:
+def calendar_years(market: Market) -> Rows:
     """For each full year: the returns of the index and of its stocks in equal parts, in %."""
     dates = market.prices.index
     last_rows = pd.Series(range(len(dates))).groupby(dates.year).last()
-    table = []
     for first, last in pairwise(last_rows):
         if dates[last].day_of_year < LAST_WEEK:
             continue
         growth = market.prices.iloc[last] / market.prices.iloc[first]
-        year = {
+        yield {
             "year": dates[last].year,
             "index_return": 100 * (market.index.iloc[last] / market.index.iloc[first] - 1),
             "stocks_return": 100 * (growth.mean() - 1),
+            **_by_membership(market, first, growth),
         }
-        table.append(year | _by_membership(market, first, growth))
-    return pd.DataFrame(table)
 
 
 def _by_membership(market: Market, row: int, growth: pd.Series) -> dict[str, float]:
@@ -55,15 +48,10 @@ def _false_crashes(market: Market, adjusted: Market, gap: float) -> pd.DataFrame
     """Return the days on which a close falls `gap` points further than the adjusted close."""
     close = 100 * (market.prices / market.prices.shift() - 1)
     total = 100 * (adjusted.prices / adjusted.prices.shift() - 1).reindex_like(close)
-    rows, columns = np.nonzero((total - close).to_numpy() > gap)
-    return pd.DataFrame(
-        {
-            "date": close.index[rows].strftime("%Y-%m-%d"),
-            "ticker": close.columns[columns],
-            "close": close.to_numpy()[rows, columns].round(),
-            "adjusted": total.to_numpy()[rows, columns].round(),
-        }
-    )
+    moves = pd.DataFrame({"close": close.T.unstack(), "adjusted": total.T.unstack()})
+    crashes = moves[moves.adjusted - moves.close > gap].round()
+    crashes = crashes.rename_axis(["date", "ticker"]).reset_index()
+    return crashes.assign(date=crashes.date.dt.strftime("%Y-%m-%d"))
 
 
 def run(
@@ -88,4 +76,4 @@ def run(
     return tables
 
 
-EXPERIMENT = Experiment(run, quick={}, tiny={})
+EXPERIMENT = Experiment(run)

@@ -1,6 +1,6 @@
-"""The paper's calendar: the days on which its experiments decide, and each day's seed."""
+"""The paper's calendar: the days on which its experiments decide."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -28,37 +28,32 @@ def paired(**lists: Sequence[Any]) -> list[dict[str, Any]]:
     return [dict(zip(lists, items, strict=True)) for items in zip(*lists.values(), strict=True)]
 
 
-def _usable_rows(
-    session: Session,
-    years: list[int],
-    *,
-    every: str,
-    year_of: Callable[[pd.Timestamp], int | None],
-    lookback: int,
-    held: int,
-) -> list[int]:
-    """Return the rows that end a period in `years`, with `lookback` rows before and `held` after.
-
-    `year_of` gives the year that a period's last day counts for, or None to pass it over.
-    """
+def _period_ends(session: Session, every: str) -> pd.DatetimeIndex:
+    """Return the last trading day of every week or quarter."""
     market = session.market
-    dates = market.prices.index
-    if not isinstance(dates, pd.DatetimeIndex) or market.periods_per_year < 200:
+    if not isinstance(market.prices.index, pd.DatetimeIndex) or market.periods_per_year < 200:
         raise UnavailableError("the paper's experiments need daily, dated prices")
+    return market.prices.index[period_ends(market, every)]
+
+
+def _usable(
+    session: Session, year_by_day: pd.Series, years: list[int], lookback: int, held: int = YEAR
+) -> list[str]:
+    """Return the days that count for one of `years`, with `lookback` before and `held` after."""
     if not all(1900 < year < 2200 for year in years):
         raise UnavailableError(f"years are written as 2015, got {years}")
-    year_by_row = {row: year_of(dates[row]) for row in period_ends(market, every)}
-    wanted = [row for row, year in year_by_row.items() if year in years]
-    rows = [row for row in wanted if lookback <= row < len(dates) - held]
+    dates = session.market.prices.index
+    wanted = year_by_day[year_by_day.isin(years)]
+    rows = dates.get_indexer(wanted.index)
+    usable = (lookback <= rows) & (rows < len(dates) - held)
     need = f"{lookback} days of prices before them" + (" or a year after" if held else "")
-    if not rows:
+    if not usable.any():
         span = f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
         raise UnavailableError(f"the chosen years lack {need}: the data run from {span}")
-    cut_short = {year_by_row[row] for row in set(wanted) - set(rows)}
-    whole = {year_by_row[row] for row in rows} - cut_short
+    whole = set(wanted[usable]) - set(wanted[~usable])
     if lost := sorted(set(years) - whole):
         session.skip(f"days in {', '.join(map(str, lost))} that lack {need}")
-    return rows
+    return [day(date) for date in wanted.index[usable]]
 
 
 def midyears(session: Session, years: list[int], lookback: int = LOOKBACK) -> list[str]:
@@ -71,54 +66,31 @@ def midyears(session: Session, years: list[int], lookback: int = LOOKBACK) -> li
                 f"they run from {min(shipped)} to {max(shipped)}"
             )
         return [shipped[year] for year in sorted(years)]
-
-    def year_if_june(end: pd.Timestamp) -> int | None:
-        return end.year if end.month == 6 else None
-
-    rows = _usable_rows(
-        session, years, every="quarterly", year_of=year_if_june, lookback=lookback, held=0
-    )
-    return [date_of(session.market, row) for row in rows]
+    ends = _period_ends(session, "quarterly")
+    return _usable(session, pd.Series(ends.year, ends)[ends.month == 6], years, lookback, held=0)
 
 
 def quarter_ends(session: Session, years: list[int], lookback: int = LOOKBACK) -> list[str]:
     """Return the last trading day of every quarter in `years` that has a year after it."""
-    rows = _usable_rows(
-        session,
-        years,
-        every="quarterly",
-        year_of=lambda end: end.year,
-        lookback=lookback,
-        held=YEAR,
-    )
-    return [date_of(session.market, row) for row in rows]
+    ends = _period_ends(session, "quarterly")
+    return _usable(session, pd.Series(ends.year, ends), years, lookback)
 
 
 def week_ends(session: Session, years: list[int], lookback: int = LOOKBACK) -> list[str]:
     """Return the last trading day of every week whose Friday falls in `years`."""
-
-    def year_of_friday(end: pd.Timestamp) -> int:
-        return (end + pd.Timedelta(days=4 - end.day_of_week)).year
-
-    rows = _usable_rows(
-        session, years, every="weekly", year_of=year_of_friday, lookback=lookback, held=YEAR
-    )
-    return [date_of(session.market, row) for row in rows]
+    ends = _period_ends(session, "weekly")
+    fridays = ends + pd.to_timedelta(4 - ends.day_of_week, unit="D")
+    return _usable(session, pd.Series(fridays.year, ends), years, lookback)
 
 
 def starts(
     session: Session, years: list[int], weeks: list[int], lookback: int = LOOKBACK
 ) -> list[str]:
     """Return the first trading day of the weeks that lie `weeks` after each first Monday."""
-
     if max(weeks) > 52:
         raise InputError(f"weeks run from 0 to 52, got {weeks}")
-
-    def year_of_next_monday(end: pd.Timestamp) -> int | None:
-        monday = end + pd.Timedelta(days=7 - end.day_of_week)
-        return monday.year if (monday.day_of_year - 1) // 7 in weeks else None
-
-    eves = _usable_rows(
-        session, years, every="weekly", year_of=year_of_next_monday, lookback=lookback, held=YEAR
-    )
-    return [date_of(session.market, row + 1) for row in eves]
+    ends = _period_ends(session, "weekly")
+    next_mondays = ends + pd.to_timedelta(7 - ends.day_of_week, unit="D")
+    chosen = ((next_mondays.day_of_year - 1) // 7).isin(weeks)
+    eves = _usable(session, pd.Series(next_mondays.year, ends)[chosen], years, lookback)
+    return [date_of(session.market, session.market.row(eve) + 1) for eve in eves]
