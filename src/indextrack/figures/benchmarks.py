@@ -47,17 +47,13 @@ def times_to_99(times: pd.DataFrame) -> Figure:
 
 def optima(problems: pd.DataFrame) -> Figure:
     """Our cost against the published one, and our time: a dot a problem, a row a family."""
-    families = list(problems.family.unique())
-    rows = problems.family.map(families.index)
     with style.panels(1, 2, height=2.8, sharey=True) as (figure, (cost, time)):
         for axes, values in ((cost, 100 * problems.excess), (time, problems.seconds)):
-            axes.scatter(values, rows, color=style.BLUE, alpha=0.5, linewidths=0)
+            axes.scatter(values, problems.family, color=style.BLUE, alpha=0.5, linewidths=0)
         cost.axvline(0, color=style.GREY, linewidth=1, zorder=0)
         cost.set(title="(a) Cost", xlabel="ours above the published (%)")
-        cost.set_yticks(range(len(families)), families)
-        cost.set_ylim(len(families) - 0.5, -0.5)
-        time.set(title="(b) Time", xlabel="CPU seconds")
-        time.set_xlim(left=0)
+        cost.set_ylim(problems.family.nunique() - 0.5, -0.5)
+        time.set(title="(b) Time", xlabel="CPU seconds", xlim=(0, None))
     return figure
 
 
@@ -97,22 +93,15 @@ def race(table: pd.DataFrame) -> Figure:
 
 def mandates(cases: pd.DataFrame) -> Figure:
     """A run's time under each mandate, and a search's time over that of one without a mandate."""
-    names = list(cases.mandate.unique())
-    measures = {
-        "seconds": ("(a) A run", "CPU seconds"),
-        "slower_a_search": ("(b) A search", "times as long as with none"),
-    }
-    with style.panels(1, 2, height=3.4, sharey=True) as (figure, pair):
-        for axes, (column, (title, unit)) in zip(pair, measures.items(), strict=True):
-            for i, (problem, own) in enumerate(cases.groupby("problem", sort=False)):
-                look = style.series(i) | {"linestyle": "none"}
-                axes.plot(own[column], own.mandate.map(names.index), label=problem, **look)
-            axes.set(title=title, xlabel=unit)
-        pair[0].set(xscale="log", ylim=(len(names) - 0.5, -0.5))
-        pair[0].set_yticks(range(len(names)), names)
-        pair[1].set_xlim(left=0)
-        style.plain_log(pair[0].xaxis)
-        figure.legend(*pair[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    with style.panels(1, 2, sharey=True) as (figure, (run, search)):
+        for i, (problem, own) in enumerate(cases.groupby("problem", sort=False)):
+            run.plot(own.seconds, own.mandate, linestyle="", label=problem, **style.series(i))
+            search.plot(own.slower_a_search, own.mandate, linestyle="", **style.series(i))
+        run.set(title="(a) A run", xlabel="CPU seconds", xscale="log")
+        run.set_ylim(cases.mandate.nunique() - 0.5, -0.5)
+        search.set(title="(b) A search", xlabel="times as long as with none", xlim=(0, None))
+        style.plain_log(run.xaxis)
+        figure.legend(loc="outside lower center", ncols=4)
     return figure
 
 

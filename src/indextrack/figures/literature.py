@@ -105,9 +105,8 @@ def head_starts(runs: pd.DataFrame, target: float | None = None) -> Figure:
         axes.axvline(1, color=style.BLACK, linewidth=1)
         if target:
             axes.axvline(target, color=style.RED, linewidth=1, linestyle="--")
-        axes.set(
-            xscale="log", xlabel="the rival's time to its final value, over ours to that value"
-        )
+        axes.set_xscale("log")
+        axes.set_xlabel("the rival's time to its final value, over ours to that value")
         style.plain_log(axes.xaxis)
     return figure
 
@@ -121,9 +120,8 @@ def unseen(runs: pd.DataFrame) -> Figure:
             for i, (model, chosen) in enumerate(sized.groupby("model")):
                 means = chosen.groupby("method").next_year_te.mean()[names]
                 look = style.series(i) | {"linestyle": "", "markersize": 6}
-                axes.plot(means, range(len(names)), label=f"{model} model", **look)
+                axes.plot(means, names, label=f"{model} model", **look)
             axes.set(title=f"k = {k}", xlabel="next year (% a year)", ylim=(len(names) - 0.5, -0.5))
-            axes.set_yticks(range(len(names)), names)
             axes.margins(x=0.12)
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure

@@ -16,14 +16,12 @@ def gains(steps: pd.DataFrame, labels: dict[str, str]) -> Figure:
     height = 1.0 + 0.34 * len(shown)
     with panels(1, len(ks), height=height, sharey=True, squeeze=False) as (figure, axes):
         for k, panel in zip(ks, axes[0], strict=True):
-            own = steps[steps.k == k].set_index("model").loc[shown]
+            own = steps[steps.k == k].set_index("model").loc[shown].rename(labels)
             panel.axvline(0, color=BLACK, linewidth=0.8)
-            panel.hlines(range(len(own)), own.low, own.high, color=BLUE)
-            panel.plot(own.gain, range(len(own)), linestyle="", **series(0))
-            panel.set(title=f"k = {k}", xlabel="Gain (points a year)")
+            panel.hlines(own.index, own.low, own.high, color=BLUE)
+            panel.plot(own.gain, own.index, linestyle="", **series(0))
+            panel.set(title=f"k = {k}", xlabel="Gain (points a year)", ylim=(len(own) - 0.5, -0.5))
             panel.locator_params(axis="x", nbins=5)
-        axes[0, 0].set_yticks(range(len(shown)), [labels[name] for name in shown])
-        axes[0, 0].set_ylim(len(shown) - 0.5, -0.5)
     return figure
 
 

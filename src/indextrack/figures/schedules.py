@@ -23,8 +23,9 @@ def schedule_grid(pooled: pd.DataFrame, column: str, label: str, *, lower: bool 
                 grid = own[own.form == form].pivot(index="final", columns="first", values=column)
                 height = ((grid - least) / (most - least or 1)).clip(0, 1).to_numpy()
                 _heat_map(ax, grid, 1 - height if lower else height)
-                if form == "exponential":
-                    _frame_the_papers(ax, grid)
+                if form == "exponential" and 1 in grid.index and 1 in grid.columns:  # the paper's
+                    corner = grid.columns.get_loc(1) - 0.5, grid.index.get_loc(1) - 0.5
+                    ax.add_patch(Rectangle(corner, 1, 1, fill=False, color=RED, linewidth=2.2))
                 ax.set_title(f"{form}, k = {k}", size=9)
         figure.suptitle(label, size=10)
         figure.supxlabel("First β (multiple of the paper's; colder to the right)", size=9.5)
@@ -40,9 +41,3 @@ def _heat_map(ax: Axes, grid: pd.DataFrame, brightness: np.ndarray) -> None:
     ax.set_xticks(range(grid.shape[1]), [f"{first:g}" for first in grid.columns])
     ax.set_yticks(range(grid.shape[0]), [f"{final:g}" for final in grid.index])
     ax.grid(False)
-
-
-def _frame_the_papers(ax: Axes, grid: pd.DataFrame) -> None:
-    if 1 in grid.index and 1 in grid.columns:
-        corner = grid.columns.get_loc(1) - 0.5, grid.index.get_loc(1) - 0.5
-        ax.add_patch(Rectangle(corner, 1, 1, fill=False, color=RED, linewidth=2.2))
