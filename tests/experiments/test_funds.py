@@ -10,6 +10,7 @@ from indextrack.experiments.engine.results import to_csv
 from indextrack.experiments.engine.source import span_within
 from indextrack.experiments.engine.store import Store
 from indextrack.experiments.funds import MANDATES, fund_limits
+from indextrack.experiments.growth import Process
 from indextrack.solvers import Search
 
 
@@ -52,7 +53,7 @@ def test_a_mandate_is_compared_at_equal_numbers_of_searches():
 
 
 def test_too_large_a_basket_is_skipped_with_a_reason(tmp_path, monkeypatch):
-    monkeypatch.setattr(funds, "_row_of", lambda *_: pd.DataFrame({"seconds": [1.0]}))
+    monkeypatch.setattr(funds, "run_python", lambda *_, **__: Process(1.0, 1.0, 1.0, ""))
     session = Session(TINY_MARKET, progress=False, store=Store(tmp_path))
     case = {"market": ".", "k": 99, "mandates": ["none"], "seeds": 1}
     (too_many,) = compute("funds", session, "tiny", cases=[case]).manifest["skipped"]

@@ -1,11 +1,8 @@
 """How long a real fund's problem takes, under each kind of mandate."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from indextrack.data import Market
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.results import Results
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Results, Rows, Session, task
+from indextrack.experiments.growth import run_python
 from indextrack.experiments.shared.markets import RUSSELL, sector_numbers
 from indextrack.risk.posing import make_problem
 from indextrack.solvers import Search
@@ -27,8 +23,9 @@ from indextrack_core.arrays import Floats
 from indextrack_core.estimation import Problem
 
 MANDATES = ("none", "never binds", "fund", "equal weights", "by stock", "UCITS", "fees")
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
-# Each of these two scripts runs in a new process, and prints one row.
+# This script runs in a new process, and prints one row.
 _FIRST_RUNS = """
 import dataclasses, json, time
 import numpy as np
@@ -40,15 +37,6 @@ row = {"plain_seconds": time.process_time() - start}
 search.run(q, 2, dataclasses.replace(Limits.none(4), caps=0.55))
 print(json.dumps(row | {"mandate_seconds": time.process_time() - start}))
 """
-_COMMAND = r"""
-import json, pathlib, re, sys, time
-from indextrack.cli import main
-if main(sys.argv[1:]):
-    sys.exit(1)
-status = pathlib.Path("/proc/self/status")  # only Linux tells a process's own peak memory
-peak = re.search(r"VmHWM:\s*(\d+)", status.read_text())[1] if status.exists() else "nan"
-print(json.dumps({"seconds": time.process_time(), "gigabytes": float(peak) * 1024 / 1e9}))
-"""
 
 
 def fund_limits(
@@ -58,32 +46,25 @@ def fund_limits(
     benchmark = problem.benchmark
     assert benchmark is not None  # the default model has one
     floor = 0.3 / k
-    rules: dict[str, Any] = {}
-    if mandate == "never binds":
-        rules = {"caps": 0.99}
-    elif mandate == "fund":
-        cap = min(max(0.05, 2.4 / k), 1.0)
-        rules = {"floors": floor, "caps": cap} | _sector_bands(sectors, benchmark, k)
-    elif mandate == "equal weights":
-        rules = {"floors": 1 / k, "caps": 1 / k} | _sector_bands(sectors, benchmark, k)
-    elif mandate == "by stock":
-        rules = {"floors": np.maximum(floor, benchmark), "caps": benchmark + 1.2 / k}
-    elif mandate == "UCITS":
-        rules = {"floors": floor, "caps": 0.1, "concentration": Concentration(0.05, 0.4)}
-    elif mandate == "fees":
+    bands = {}
+    if sectors is not None:
+        rows = pd.get_dummies(sectors, dtype=float).to_numpy().T
+        band = max(0.01, 1 / k)
+        bands = {"rows": rows, "lower": rows @ benchmark - band, "upper": rows @ benchmark + band}
+    rules: dict[str, Any] = {
+        "none": {},
+        "never binds": {"caps": 0.99},
+        "fund": {"floors": floor, "caps": min(max(0.05, 2.4 / k), 1.0)} | bands,
+        "equal weights": {"floors": 1 / k, "caps": 1 / k} | bands,
+        "by stock": {"floors": np.maximum(floor, benchmark), "caps": benchmark + 1.2 / k},
+        "UCITS": {"floors": floor, "caps": 0.1, "concentration": Concentration(0.05, 0.4)},
         # For a portfolio of a million: 5 an order, 5 basis points, and no order under 1,000.
         # The objective charges ten times each cost in %, as a mandate does by default.
-        held = _bought_earlier(market, problem, k)
-        rules = {"held": held, "fee": 0.005, "prices": 0.5, "min_trade": 0.001}
-    return replace(Limits.none(len(benchmark)), **rules)
-
-
-def _sector_bands(sectors: list[int] | None, benchmark: Floats, k: int) -> dict[str, Floats]:
-    if sectors is None:
-        return {}
-    rows = pd.get_dummies(sectors, dtype=float).to_numpy().T
-    band = max(0.01, 1 / k)
-    return {"rows": rows, "lower": rows @ benchmark - band, "upper": rows @ benchmark + band}
+        "fees": {"fee": 0.005, "prices": 0.5, "min_trade": 0.001},
+    }
+    if mandate == "fees":
+        rules["fees"]["held"] = _bought_earlier(market, problem, k)
+    return replace(Limits.none(len(benchmark)), **rules[mandate])
 
 
 def _bought_earlier(market: Market, problem: Problem, k: int) -> Floats:
@@ -120,26 +101,16 @@ def side_by_side(
     return pd.DataFrame(rows).assign(market=market.name, stocks=len(problem.q))
 
 
-def _row_of(script: str, *arguments: str, **variables: str) -> pd.DataFrame:
-    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-    command = [sys.executable, "-c", script, *arguments]
-    environment = os.environ | threads | variables
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise SolverError(f"the timed process failed: {done.stderr[-300:]}")
-    return pd.DataFrame([json.loads(done.stdout.splitlines()[-1])])
-
-
 @task
-def first_runs(market: Market) -> pd.DataFrame:
+def first_runs(market: Market) -> Rows:
     """Time the compiling of a first run, without a mandate and then with one."""
     with tempfile.TemporaryDirectory() as empty:
-        row = _row_of(_FIRST_RUNS, NUMBA_CACHE_DIR=empty)
-    return row.assign(version="current", with_release=False)
+        process = run_python("-c", _FIRST_RUNS, NUMBA_CACHE_DIR=empty, **_ONE_THREAD)
+    yield json.loads(process.output) | {"version": "current", "with_release": False}
 
 
 @task
-def command_line(market: Market, *, stocks: int, k: int) -> pd.DataFrame:
+def command_line(market: Market, *, stocks: int, k: int) -> Rows:
     """Time `indextrack solve` from start to end on a simulated market.
 
     The simulated index has no giants, so the floor and the cap lie close together, to bind.
@@ -147,8 +118,9 @@ def command_line(market: Market, *, stocks: int, k: int) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as folder:
         mandate = Path(folder, "mandate.toml")
         mandate.write_text(f"min_weight = {0.75 / k}\nmax_weight = {min(1.5 / k, 1.0)}\n")
-        arguments = ["solve", f"--data=simulated:stocks={stocks}", f"--k={k}", "--threads=1"]
-        return _row_of(_COMMAND, *arguments, f"--mandate={mandate}")
+        options = [f"--data=simulated:stocks={stocks}", f"--k={k}", f"--mandate={mandate}"]
+        process = run_python("-m", "indextrack", "solve", "--threads=1", *options, **_ONE_THREAD)
+    yield {"seconds": process.cpu_seconds, "gigabytes": process.megabytes / 1e3}
 
 
 def _case(market: str, k: int, mandates: Iterable[str], seeds: int = 1) -> dict[str, Any]:
@@ -231,28 +203,22 @@ def comparison(searches: pd.DataFrame) -> pd.DataFrame:
 
 def targets(results: Results) -> pd.DataFrame:
     """Return each target for speed that `results` bear on, its figure, and whether it is met."""
-    table = pd.DataFrame(_targets(results), columns=["target", "measured", "met"])
-    return table.assign(met=table.met.map({True: "yes", False: "no"}))
-
-
-def _targets(results: Results) -> Iterator[tuple[str, str, bool]]:
     cases = comparison(results["searches"])
+    rows = []
     for case in cases[cases.seeds > 1].itertuples():
         where = f"{case.market}, k = {case.k}, mandate {case.mandate}"
         target = f"{case.seeds} seeds within 0.1% ({where})"
-        yield target, f"{case.spread:.3%}", case.spread <= 0.001
+        rows.append((target, f"{case.spread:.3%}", case.spread <= 0.001))
     if len(slower := cases.slower[cases.mandate != "none"].dropna()):
-        yield (
-            "a mandate takes at most 2 times as long as none",
-            f"in {(slower <= 2).sum()} of {len(slower)} cases; at worst {slower.max():.2f} times",
-            slower.max() <= 2,
-        )
+        target = "a mandate takes at most 2 times as long as none"
+        count = f"in {(slower <= 2).sum()} of {len(slower)} cases"
+        rows.append((target, f"{count}; at worst {slower.max():.2f} times", slower.max() <= 2))
     for large in results["command_line"].query("stocks >= 10_000 and k >= 300").itertuples():
-        yield (
-            f"{large.k} of {large.stocks:,} simulated stocks in two minutes and 2 GB",
-            f"{large.seconds:.0f} s and {large.gigabytes:.2f} GB",
-            large.seconds <= 120 and large.gigabytes <= 2,
-        )
+        target = f"{large.k} of {large.stocks:,} simulated stocks in two minutes and 2 GB"
+        measured = f"{large.seconds:.0f} s and {large.gigabytes:.2f} GB"
+        rows.append((target, measured, large.seconds <= 120 and large.gigabytes <= 2))
+    table = pd.DataFrame(rows, columns=["target", "measured", "met"])
+    return table.assign(met=table.met.map({True: "yes", False: "no"}))
 
 
 EXPERIMENT = Experiment(
