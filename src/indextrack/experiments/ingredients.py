@@ -7,8 +7,7 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from indextrack.data import Market, Window
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Rows, Session, grid, task
 from indextrack.experiments.in_and_out_of_sample import held_for_a_year
 from indextrack.experiments.shared.intervals import Estimate, by_years
 from indextrack.experiments.shared.protocol import YEARS, quarter_ends
@@ -36,7 +35,7 @@ def fit_returns(window: Window) -> pd.Series:
 @task
 def quarter(
     market: Market, *, date: str, variant: str, k: int, setup: Changes = None, **search: int
-) -> pd.DataFrame:
+) -> Rows:
     """The next year's tracking error of a tracker, and of the whole benchmark that it follows."""
     chosen = Setup.of(setup, **VARIANTS[variant])
     window = chosen.window(market, date)
@@ -46,11 +45,10 @@ def quarter(
     problem = build_problem(window, model)
     tracker, _ = chosen.choose(problem, date, k, **search)
     whole = pd.Series(problem.benchmark, problem.tickers)
-    row = {
+    yield {
         "out_te": held_for_a_year(market, date, tracker)["out_te"],
         "whole_te": held_for_a_year(market, date, whole[whole > 0])["out_te"],
     }
-    return pd.DataFrame([row])
 
 
 def change(trackers: pd.DataFrame, before: str, after: str, column: str = "out_te") -> Estimate:
@@ -77,9 +75,9 @@ def run(
     setup = Setup(**settings)
     dates = quarter_ends(session, years, setup.lookback)[::every]
     setup.rehearse(session.source, dates[0], [k], [steps])
-    job = {"k": k, "steps": steps, "copies": copies, "seed": seed, "setup": setup.changes}
-    jobs = [{"date": date, "variant": variant} | job for date in dates for variant in VARIANTS]
-    return {"trackers": session.map(quarter, jobs).drop(columns=["steps", "copies", "seed"])}
+    jobs = grid(date=dates, variant=VARIANTS, k=[k])
+    table = session.map(quarter, jobs, steps=steps, copies=copies, seed=seed, setup=setup.changes)
+    return {"trackers": table}
 
 
 EXPERIMENT = Experiment(
@@ -87,5 +85,4 @@ EXPERIMENT = Experiment(
     inherits={name: each for name, each in SETUP.items() if name != "benchmark"},
     quick={"every": 4, "steps": 10_000, "copies": 15},
     tiny={"years": [2014, 2015], "every": 4, "k": 5, "steps": 100, "copies": 2},
-    follows_dates=True,
 )

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
-from typing import Annotated, Any
+from itertools import product
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
 from indextrack.data import Market
 from indextrack.data.instances import matching_instances, read_instance
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Rows, Session, grid, task
 from indextrack.experiments.engine.source import Instances
 from indextrack.experiments.shared.intervals import by_years, mean_interval
 from indextrack.experiments.shared.protocol import YEARS, quarter_ends
@@ -106,11 +106,10 @@ def te_over_next_year(market: Market, end: str, weights: pd.Series) -> float:
 @task
 def on_unseen_year(
     market: Market, *, date: str, model: str, k: int, methods: list[str | Solver], seed: int
-) -> pd.DataFrame:
+) -> Rows:
     """Let each method choose from the prices up to `date`, and hold its basket for a year."""
     window = market.members_window(market.row(date), LOOKBACK)
     problem = build_problem(window, MODELS[model])
-    rows = []
     for method in ["fast", *methods]:
         with Runner(method) as runner:
             # Ours end by themselves. Without a budget, their answers are the same on any machine.
@@ -120,8 +119,7 @@ def on_unseen_year(
         if found := run.solution:
             weights = pd.Series(found.weights, [problem.tickers[row] for row in found.basket])
             te = te_over_next_year(market, date, weights)
-        rows.append((str(method), run.cost**0.5, te))
-    return pd.DataFrame(rows, columns=["method", "model_te", "next_year_te"])
+        yield {"method": str(method), "model_te": run.cost**0.5, "next_year_te": te}
 
 
 def installed(session: Session, names: list[str]) -> list[str]:
@@ -165,30 +163,24 @@ def run(
     outside = installed(session, list(OUTSIDE)) if limit else []
     slow = {(instance.name, k[0]) for instance in matching_instances(outside_instances)}
     jobs = []
-    for instance in matching_instances(instances):
-        for size in k:
-            if size <= len(instance.tickers) / 2:  # or there is little left to choose
-                programs = outside if (instance.name, size) in slow else []
-                methods = ["anneal", *RIVALS, *programs, *further]
-                jobs.append({"instance": instance.name, "k": size, "methods": methods})
+    for instance, size in product(matching_instances(instances), k):
+        if size <= len(instance.tickers) / 2:  # or there is little left to choose
+            programs = outside if (instance.name, size) in slow else []
+            methods = ["anneal", *RIVALS, *programs, *further]
+            jobs.append({"instance": instance.name, "k": size, "methods": methods})
     if not jobs:
         raise InputError(f"k = {min(k)} is more than half the stocks of every chosen instance")
-    jobs = [job | {"limit": limit or USUAL_BUDGET, "seed": seed} for job in jobs]
-    shipped = session.map(on_instance, jobs, market=Instances(), serial=True)
-    tables = {"shipped": shipped.drop(columns=["limit", "seed"]), "settings": _settings(outside)}
+    budget = limit or USUAL_BUDGET
+    runs = session.map(on_instance, jobs, market=Instances(), serial=True, limit=budget, seed=seed)
+    tables = {"shipped": runs, "settings": _settings(outside)}
 
     if session.has_prices("the unseen years"):
-        methods = ["anneal", *RIVALS, *further]
-        jobs = [
-            {"date": date, "model": model, "k": size, "methods": methods, "seed": seed}
-            for date in quarter_ends(session, years)
-            if int(date[5:7]) in months
-            for model in MODELS
-            for size in k
-        ]
-        if not jobs:
+        dates = [date for date in quarter_ends(session, years) if int(date[5:7]) in months]
+        if not dates:
             raise InputError(f"no quarter of {years} with a year after it ends in months {months}")
-        tables["unseen"] = session.map(on_unseen_year, jobs).drop(columns="seed")
+        jobs = grid(date=dates, model=MODELS, k=k)
+        methods = ["anneal", *RIVALS, *further]
+        tables["unseen"] = session.map(on_unseen_year, jobs, methods=methods, seed=seed)
     return tables
 
 
@@ -230,23 +222,18 @@ def gains(unseen: pd.DataFrame) -> pd.DataFrame:
     `model` is the further gain from our default model. They add up to `both`. `search_after_model`
     is the search's gain under the default model. Each is an `Estimate`, in points of % a year.
     """
-    rows: list[dict[str, Any]] = []
+    rows = {}
     for k, runs in unseen.groupby("k"):
         errors = runs.pivot(index="date", columns=["model", "method"], values="next_year_te")
         theirs, ours = errors["literature"], errors["default"]
-        rows += [
-            {
-                "k": k,
-                "method": method,
+        for method in runs.method[runs.method != "fast"].unique():
+            rows[k, method] = {
                 "search": by_years(theirs[method] - theirs["fast"]),
                 "model": by_years(theirs["fast"] - ours["fast"]),
                 "both": by_years(theirs[method] - ours["fast"]),
                 "search_after_model": by_years(ours[method] - ours["fast"]),
             }
-            for method in runs.method.unique()
-            if method != "fast"
-        ]
-    return pd.DataFrame(rows).set_index(["k", "method"])
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["k", "method"])
 
 
 EXPERIMENT = Experiment(
@@ -259,5 +246,4 @@ EXPERIMENT = Experiment(
         "months": [6],
     },
     tiny={"instances": ["orlib-1"], "k": [3], "limit": 0.0, "years": [2014, 2015], "months": [6]},
-    follows_dates=True,
 )

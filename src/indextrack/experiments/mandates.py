@@ -1,14 +1,12 @@
 """What it costs to trade less, and to obey each kind of limit."""
 
-import importlib.util
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
 from indextrack.data import Market
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, UnavailableError, task
+from indextrack.experiments import Experiment, Rows, Session, UnavailableError, task
 from indextrack.experiments.shared.markets import sector_numbers
 from indextrack.portfolio.backtesting import EVENTS, backtest, decision_rows
 from indextrack.portfolio.decision import decide
@@ -19,6 +17,7 @@ from indextrack.solvers import Search
 from indextrack.solvers.clock import timed
 from indextrack.solvers.constrained.search import weights_within
 from indextrack.solvers.limits import Limits
+from indextrack.solvers.rivals import OUTSIDE
 from indextrack.solvers.rivals.scip import scip_attempt
 from indextrack.support.errors import InputError
 from indextrack.support.findings import day
@@ -41,7 +40,7 @@ def _mandate(market: Market, terms: Terms) -> Mandate:
 @task
 def strategy(
     market: Market, *, k: int, span: list[str], every: str, given: Terms, effort: float, seed: int
-) -> pd.DataFrame:
+) -> Rows:
     """Backtest one mandate, and measure it as a whole and by the mean of its years."""
     result = backtest(
         market,
@@ -54,8 +53,7 @@ def strategy(
     )
     row = {name: getattr(result, name) for name in ("te", "turnover", "costs", "excess_return")}
     row["yearly_te"] = result.te_by_year.mean()
-    row["kept"] = int((result.events["event"] == EVENTS["holdings-kept"]).sum())
-    return pd.DataFrame([row])
+    yield row | {"kept": int((result.events["event"] == EVENTS["holdings-kept"]).sum())}
 
 
 @task
@@ -126,17 +124,6 @@ def against_scip(
     return pd.DataFrame(rows, columns=["method", "model_te", "seconds", "lower_bound"])
 
 
-def _brakes(
-    session: Session, job: dict[str, Any], cost_bps: float, strengths: dict[str, list[Any]]
-) -> pd.DataFrame:
-    """Backtest each way to trade less, at each strength. The first row has no brake."""
-    brakes = [("cost_aversion", 0.0)]
-    brakes += [(rule, value) for rule, values in strengths.items() for value in values]
-    no_brake = {"cost_bps": cost_bps, "cost_aversion": 0.0}
-    jobs = [job | {"every": "monthly", "given": no_brake | {rule: value}} for rule, value in brakes]
-    return session.map(strategy, jobs).assign(**pd.DataFrame(brakes, columns=["rule", "value"]))
-
-
 def _kinds_of_limit(k: int, stocks: int, bands: Terms) -> dict[str, Terms]:
     """Return the mandates whose cost is measured, by name. The first has no limit."""
     floor = round(0.75 / k, 3)
@@ -156,21 +143,6 @@ def _kinds_of_limit(k: int, stocks: int, bands: Terms) -> dict[str, Terms]:
     else:
         kinds["floor, cap"] = both
     return kinds
-
-
-def _race(
-    session: Session, rows: Ints, *, k: int, bands: Terms, scip_seconds: float, seed: int
-) -> pd.DataFrame:
-    """Rebalance at each of `rows` under many limits at once, by our methods and by SCIP."""
-    if scip_seconds and not importlib.util.find_spec("pyscipopt"):
-        session.skip("SCIP, which needs pip install pyscipopt")
-        scip_seconds = 0.0
-    numbers = {"min_weight": 0.3 / k, "max_weight": min(2.4 / k, 1.0), "max_turnover": 0.15}
-    if bands:
-        numbers["sector_band"] = 2 * bands["sector_band"]
-    job = {"k": k, "given": bands | numbers, "scip_seconds": scip_seconds, "seed": seed}
-    jobs = [job | {"date": day(session.market.prices.index[row])} for row in sorted(rows)]
-    return session.map(against_scip, jobs, serial=True).assign(**numbers)
 
 
 def run(
@@ -200,12 +172,14 @@ def run(
     except InputError as error:
         raise UnavailableError(f"it needs other dates for start and end. {error}") from None
     job = {"k": k, "span": [start, end], "effort": effort, "seed": seed}
-    strengths: dict[str, list[Any]] = {
-        "max_swaps": max_swaps,
-        "max_turnover": max_turnover,
-        "cost_aversion": cost_aversion,
-    }
-    trading = _brakes(session, job, cost_bps, strengths)
+
+    brakes = [("cost_aversion", 0.0)]  # the first row has no brake
+    brakes += [("max_swaps", value) for value in max_swaps]
+    brakes += [("max_turnover", value) for value in max_turnover]
+    brakes += [("cost_aversion", value) for value in cost_aversion]
+    no_brake = {"cost_bps": cost_bps, "cost_aversion": 0.0}
+    jobs = [job | {"every": "monthly", "given": no_brake | {rule: value}} for rule, value in brakes]
+    trading = session.map(strategy, jobs).join(pd.DataFrame(brakes, columns=["rule", "value"]))
 
     sectors = sector_numbers(session)
     bands = {"sectors": sectors, "sector_band": sector_band} if sectors else {}
@@ -214,8 +188,17 @@ def run(
     limits = session.map(strategy, [each | {"every": every} for each in jobs])
     limits = limits.assign(limit=list(kinds), model_te=session.map(in_sample, jobs)["model_te"])
 
+    # The race rebalances under many limits at once.
+    if scip_seconds and not OUTSIDE["scip"].installed:
+        session.skip("SCIP, which needs pip install pyscipopt")
+        scip_seconds = 0.0
+    numbers = {"min_weight": 0.3 / k, "max_weight": min(2.4 / k, 1.0), "max_turnover": 0.15}
+    if bands:
+        numbers["sector_band"] = 2 * sector_band
     rows = np.linspace(last, quarters[0], instances, endpoint=False, dtype=int)
-    race = _race(session, rows, k=k, bands=bands, scip_seconds=scip_seconds, seed=seed)
+    job = {"k": k, "given": bands | numbers, "scip_seconds": scip_seconds, "seed": seed}
+    jobs = [job | {"date": day(market.prices.index[row])} for row in sorted(rows)]
+    race = session.map(against_scip, jobs, serial=True).assign(**numbers)
     return {"trading": trading, "limits": limits, "race": race}
 
 
@@ -241,5 +224,4 @@ EXPERIMENT = Experiment(
         "instances": 1,
         "scip_seconds": 0.5,
     },
-    follows_dates=True,
 )

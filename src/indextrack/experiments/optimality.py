@@ -1,21 +1,14 @@
 """The paper's check for up to 100 stocks: does the annealer find the proven optimum?"""
 
-from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
-from indextrack.data import Market
 from indextrack.data.instances import instance_names, read_instance
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Rows, Session, grid, task
 from indextrack.experiments.engine.source import Instances, Source, stock_count
-from indextrack.experiments.shared.markets import (
-    EUROSTOXX,
-    OR_LIBRARY_FILE,
-    other_market,
-)
+from indextrack.experiments.shared.markets import EUROSTOXX, OR_LIBRARY_FILE, other_market
 from indextrack.experiments.shared.protocol import YEARS, date_of, midyears
 from indextrack.experiments.shared.setup import SETUP, Changes, Setup, label_sub_matrices
 from indextrack.risk.model import Model, build_problem
@@ -32,14 +25,9 @@ OR_LIBRARY = Model("direct", "ewma", "mse", lookback=145, half_life=np.inf)
 OTHER_MARKETS_K = 10  # the size at which the literature solves the OR-Library
 
 
-def or_library(market: Market) -> Floats:
-    """Return the Q of an OR-Library set."""
-    return build_problem(market.window(145, 145), OR_LIBRARY).q
-
-
 def _check(
-    q: Floats, *, k: int, steps: int, copies: int, limit: float, seed: int, setup: Changes = None
-) -> pd.DataFrame:
+    q: Floats, *, k: int, steps: int, copies: int, limit: float, seed: int, setup: Changes
+) -> dict[str, Any]:
     """Try for `limit` CPU seconds to prove the optimum, and count the runs that reach it."""
     compile_kernels()
     start, searching = timed(fast_search, q, k, seed=seed, threads=1)
@@ -49,7 +37,7 @@ def _check(
     bound = found.lower_bound or 0.0
     if not reaches(bound, lowest):
         raise SolverError(f"the search reached {lowest}, below the lower bound {bound}")
-    row = {
+    return {
         "stocks": len(q),
         "te": lowest**0.5,
         "lower_bound": bound**0.5,
@@ -60,43 +48,45 @@ def _check(
         "annealed_te": max(runs.last_costs.min(), 0.0) ** 0.5,
         "fast": reaches(start.cost, lowest),
     }
-    return pd.DataFrame([row])
 
 
 @task
-def check_sample(source: Source, *, date: str, stocks: int, **job: Any) -> pd.DataFrame:
+def check_sample(source: Source, *, date: str, stocks: int, **job: Any) -> Rows:
     """`_check` a random sample of the stocks."""
-    return _check(Setup.of(job.get("setup")).smaller_q(source, date, stocks, job["seed"]), **job)
+    yield _check(Setup.of(job["setup"]).smaller_q(source, date, stocks, job["seed"]), **job)
 
 
 @task
-def check_market(source: Any, *, date: str, **job: Any) -> pd.DataFrame:
+def check_market(source: Any, *, date: str, **job: Any) -> Rows:
     """`_check` a whole market. An empty date means an OR-Library set."""
-    q = Setup.of(job.get("setup")).problem(source, date).q if date else or_library(source)
-    return _check(q, **job).assign(market="sp500" if isinstance(source, Instances) else source.name)
+    if date:
+        q = Setup.of(job["setup"]).problem(source, date).q
+    else:
+        q = build_problem(source.window(145, 145), OR_LIBRARY).q
+    yield _check(q, **job) | {"market": "sp500" if isinstance(source, Instances) else source.name}
 
 
 @task
-def check_instance(_: Source, *, instance: str, **job: Any) -> pd.DataFrame:
+def check_instance(_: Source, *, instance: str, **job: Any) -> Rows:
     """`_check` a shipped instance."""
-    return _check(load_instance(instance).q, **job).assign(market=instance)
+    yield _check(load_instance(instance).q, **job) | {"market": instance}
 
 
-def _other_markets(session: Session, sets: list[int], job: dict[str, Any]) -> list[pd.DataFrame]:
+def _other_markets(session: Session, sets: list[int], search: dict[str, Any]) -> list[pd.DataFrame]:
     """Check the Euro Stoxx 50 and the OR-Library `sets`, from their prices or their instances."""
     if isinstance(session.source, Instances):
-        reading = Setup.of(job["setup"]).benchmark
+        reading = Setup.of(search["setup"]).benchmark
         european = [name for name in instance_names() if name.startswith("eurostoxx50")]
         names = [name for name in european if read_instance(name).reading == reading]
         names += [f"orlib-{number}" for number in sets]
-        jobs = [{"instance": name} | job for name in names]
-        return [session.map(check_instance, jobs, serial=True).drop(columns="instance")]
+        jobs = grid(instance=names, k=[OTHER_MARKETS_K])
+        return [session.map(check_instance, jobs, serial=True, **search).drop(columns="instance")]
     tables = []
     for path in [EUROSTOXX, *map(OR_LIBRARY_FILE.format, sets)]:
         if market := other_market(session, path):
             dated = isinstance(market.prices.index, pd.DatetimeIndex)
-            jobs = [{"date": date_of(market, -1) if dated else ""} | job]
-            tables.append(session.map(check_market, jobs, market=market, serial=True))
+            jobs = [{"date": date_of(market, -1) if dated else "", "k": OTHER_MARKETS_K}]
+            tables.append(session.map(check_market, jobs, market=market, serial=True, **search))
     return tables
 
 
@@ -148,58 +138,34 @@ def run(
     available = stock_count(session.source)
     if too_many := [str(n) for n in [*stocks, *more_stocks] if n > available]:
         session.skip(f"indices of {', '.join(too_many)} stocks, as the market has {available}")
-    if not any(size < n <= available for n, size in product(stocks, k)):
+    if not any(min(k) < n <= available for n in stocks):
         raise InputError(f"some value of stocks must be above k and at most {available}")
 
-    search = {
-        "steps": steps,
-        "copies": copies if setup.anneals else calls,
-        "limit": limit,
-        "seed": seed,
-    }
-    common = search | {"setup": setup.changes}
-    cases = [
-        *product(dates, stocks, k),
-        *product(dates[-1:], stocks, larger_k),
-        *product(dates[-1:], more_stocks, k[-1:]),
-    ]
-    samples = [
-        {"date": date, "stocks": n, "k": size} | common
-        for date, n, size in dict.fromkeys(cases)
-        if size < n <= available
-    ]
-    whole = [{"date": dates[-1], "k": size} | common for size in whole_k]
-    markets = [session.map(check_market, whole, serial=True)]
+    search: dict[str, Any] = {"steps": steps, "limit": limit, "seed": seed, "setup": setup.changes}
+    search["copies"] = copies if setup.anneals else calls
+    markets = [session.map(check_market, grid(date=dates[-1:], k=whole_k), serial=True, **search)]
     if sets:
-        job = common | {"k": OTHER_MARKETS_K, "limit": library_limit}
-        markets += _other_markets(session, sets, job)
-    return {
-        "samples": session.map(check_sample, samples, serial=True).drop(columns=list(search)),
-        "markets": pd.concat(markets).drop(columns=list(search)),
-    }
+        markets += _other_markets(session, sets, search | {"limit": library_limit})
+
+    cases = grid(date=dates, stocks=stocks, k=k)
+    cases += grid(date=dates[-1:], stocks=stocks, k=larger_k)
+    cases += grid(date=dates[-1:], stocks=more_stocks, k=k[-1:])
+    jobs = pd.DataFrame(cases).drop_duplicates().query("k < stocks <= @available")
+    samples = session.map(check_sample, jobs.to_dict("records"), serial=True, **search)
+    return {"samples": samples, "markets": pd.concat(markets)}
 
 
+_QUICK = {
+    "years": [2015],
+    "stocks": [25, 50],
+    "larger_k": [],
+    "more_stocks": [],
+    "whole_k": [3],
+    "sets": [1],
+}
 EXPERIMENT = Experiment(
     run,
     inherits=SETUP,
-    quick={
-        "years": [2015],
-        "stocks": [25, 50],
-        "larger_k": [],
-        "more_stocks": [],
-        "whole_k": [3],
-        "sets": [1],
-    },
-    tiny={
-        "years": [2015],
-        "stocks": [15, 25],
-        "k": [3, 5],
-        "larger_k": [],
-        "more_stocks": [],
-        "whole_k": [3],
-        "sets": [],
-        "steps": 1_000,
-        "copies": 8,
-    },
-    follows_dates=True,
+    quick=_QUICK,
+    tiny=_QUICK | {"stocks": [15, 25], "k": [3, 5], "sets": [], "steps": 1_000, "copies": 8},
 )

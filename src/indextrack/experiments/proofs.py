@@ -3,15 +3,13 @@
 The instances' records take their bounds from these runs: see scripts/build_instances.py.
 """
 
-from itertools import product
-
 import numpy as np
 import pandas as pd
 
 from indextrack.data.instances import matching_instances
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Session, task
 from indextrack.experiments.engine.source import Source
+from indextrack.experiments.engine.workers import Task
 from indextrack.experiments.literature import installed
 from indextrack.risk.posing import load_instance
 from indextrack.solvers import fast_search
@@ -81,25 +79,24 @@ def run(
     `climb` raises k on each of the `climbers`, until a proof fails.
     """
 
-    def jobs(cases: list[tuple[str, int]], seconds: float) -> list[dict[str, object]]:
-        return [{"instance": name, "k": k, "limit": seconds, "seed": seed} for name, k in cases]
+    def attempt(work: Task, cases: list[tuple[str, int]], seconds: float) -> pd.DataFrame:
+        jobs = [{"instance": name, "k": k, "limit": seconds, "seed": seed} for name, k in cases]
+        return session.map(work, jobs, serial=True)
 
     recorded = [(each.name, k) for each in matching_instances(instances) for k in each.best]
-    work = jobs([(name, k) for name, k in recorded if k <= 10], limit)
-    work += jobs([(name, k) for name, k in recorded if k > 10], large_limit)
-    tables = {"records": ends(session.map(prove, work, serial=True))}
+    usual = attempt(prove, [(name, k) for name, k in recorded if k <= 10], limit)
+    large = attempt(prove, [(name, k) for name, k in recorded if k > 10], large_limit)
+    tables = {"records": ends(pd.concat([usual, large]))}
 
-    others = [*product(small, [10])]
-    work = jobs([*product([example], example_k), *others], race_limit)
-    tables["race"] = session.map(prove, work, serial=True)
+    others = [(name, 10) for name in small]
+    tables["race"] = attempt(prove, [(example, k) for k in example_k] + others, race_limit)
     if installed(session, ["scip"]):
-        work = jobs([*product([example], scip_k), *others], race_limit)
-        tables["scip"] = session.map(scip_bound, work, serial=True)
+        tables["scip"] = attempt(scip_bound, [(example, k) for k in scip_k] + others, race_limit)
 
     climbed = []
     for name in climbers:
         for k in climb_k:
-            climbed.append(ends(session.map(prove, jobs([(name, k)], climb_limit), serial=True)))
+            climbed.append(ends(attempt(prove, [(name, k)], climb_limit)))
             if not climbed[-1].proven.all():
                 break
     return tables | {"climb": pd.concat(climbed)}

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Rows, Session, task
 from indextrack.experiments.engine.source import Source, stock_count, years_within
 from indextrack.experiments.literature import installed
 from indextrack.experiments.shared.protocol import midyears, paired
@@ -23,7 +22,6 @@ from indextrack_core.solution import checked, require_seconds
 from indextrack_core.weights import unlimited_weights
 
 Setting = Callable[[int], Run]  # a method with its settings, as a function of the seed
-Row = dict[str, Any]
 
 DEFAULT_YEAR = 2015
 
@@ -64,7 +62,7 @@ def _contestants(
         yield str(method), [partial(solver, method)]
 
 
-def _medians(settings: list[Setting], seeds: range, limit: float) -> Iterator[Row]:
+def _medians(settings: list[Setting], seeds: range, limit: float) -> Rows:
     """Yield each setting's median time and error, until the next would pass the limit.
 
     A setting that loses a run ends the curve. If it is the first, its row has the reason.
@@ -80,10 +78,9 @@ def _medians(settings: list[Setting], seeds: range, limit: float) -> Iterator[Ro
             return
 
 
-def _with_bound(name: str, q: Floats, k: int, limit: float, seed: int) -> Iterator[Row]:
+def _with_bound(name: str, q: Floats, k: int, limit: float, seed: int) -> Rows:
     """Yield each better basket of a solver that seeks a proof, and then its bound."""
-    with Runner(name) as runner:
-        run = runner.run(q, k, seed=seed, budget=limit)
+    run = Runner(name).run(q, k, seed=seed, budget=limit)
     if name in OUTSIDE:
         yield from ({"seconds": seconds, "te": cost**0.5} for seconds, cost in run.course)
     yield {
@@ -144,20 +141,21 @@ def run(
         label_sub_matrices(session)
     # The default year moves to one that the market covers.
     years = years_within(session.source, [year]) if year == DEFAULT_YEAR else [year]
-    common = {
-        "date": midyears(session, years)[0],
-        "limit": limit,
-        "repeats": max(repeats, 1),
-        "seed": seed,
-        "outside": installed(session, ["scip", "gurobi"]),
-        "method": method,
-        "setup": Setup(schedule=schedule).changes,
-    }
+    date = midyears(session, years)[0]
     # In a small market, several pairs may come to the same problem.
     sizes = dict.fromkeys((min(pair["stocks"], everyone), pair["k"]) for pair in pairs)
-    jobs = [{"stocks": count, "k": size} | common for count, size in sizes]
-    table = session.map(race, jobs, serial=True)
-    return {"race": table.drop(columns=["limit", "repeats", "seed"])}
+    table = session.map(
+        race,
+        [{"date": date, "stocks": count, "k": size} for count, size in sizes],
+        serial=True,
+        limit=limit,
+        repeats=repeats,
+        seed=seed,
+        outside=installed(session, ["scip", "gurobi"]),
+        method=method,
+        setup=Setup(schedule=schedule).changes,
+    )
+    return {"race": table}
 
 
 EXPERIMENT = Experiment(

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from indextrack.data import Market
-from indextrack.experiments import time_to_solution
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Rows, Session, grid, task
 from indextrack.experiments.engine.source import Instances, Source
 from indextrack.experiments.shared.markets import OR_LIBRARY_FILE
 from indextrack.experiments.shared.protocol import YEARS, midyears
-from indextrack.experiments.shared.setup import Changes, Setup
+from indextrack.experiments.shared.setup import Setup
+from indextrack.experiments.time_to_solution import chain_times, successes, times_to_solution
 from indextrack.risk.posing import load_instance
 from indextrack.solvers import anneal, baseline_anneal
 from indextrack.solvers.clock import timed
@@ -37,22 +36,15 @@ Job = dict[str, Any]
 
 @task
 def side_by_side(
-    source: Source,
-    *,
-    date: str,
-    k: int,
-    lengths: list[int],
-    budget: int,
-    searches: int,
-    seed: int,
-    setup: Changes = None,
+    source: Source, *, date: str, k: int, searches: int, seed: int, **timing: Any
 ) -> pd.DataFrame:
-    """Time the chains, the baselines and single fast searches in turn, so that ratios hold."""
-    chosen = Setup.of(setup)
+    """Time the chains, the baselines and single fast searches in turn, so that ratios hold.
+
+    `timing` has the further arguments of `chain_times`.
+    """
+    chosen = Setup.of(timing["setup"])
     q = chosen.problem(source, date).q
-    table = time_to_solution.chain_times(
-        source, date=date, sizes=[k], lengths=lengths, budget=budget, setup=setup
-    )
+    table = chain_times(source, date=date, sizes=[k], **timing)
     _, baseline = timed(baseline_anneal, q, k, steps=BASELINE_STEPS, schedule=chosen.schedule)
     costs, seconds = timed(single_searches, q, k, searches, seed)
     return table.assign(
@@ -67,77 +59,54 @@ def _searched(q: Floats, k: int, **options: Any) -> Job:
     """Run the fast search with its default settings. If the run is lost, its cost is NaN."""
     run = Runner("fast").run(q, k, **options)
     row = {"stocks": len(q), "cost": run.cost, "seconds": run.cpu_seconds}
-    found = run.solution
-    return row | {
-        "searches": found.searches if found else 0,
-        "agreed": found.agreed if found else 0,
-    }
+    if run.solution is None:
+        return row | {"searches": 0, "agreed": 0}
+    return row | {"searches": run.solution.searches, "agreed": run.solution.agreed}
 
 
 @task
-def by_default(source: Source, *, date: str, benchmark: str, k: int, seed: int) -> pd.DataFrame:
+def by_default(source: Source, *, date: str, benchmark: str, k: int, seed: int) -> Rows:
     """Run the fast search with its default settings."""
     row = _searched(Setup(benchmark).problem(source, date).q, k, seed=seed)
-    return pd.DataFrame([row]).assign(te=row["cost"] ** 0.5)[["te", "searches", "agreed"]]
+    yield {"te": row["cost"] ** 0.5, "searches": row["searches"], "agreed": row["agreed"]}
 
 
 @task
-def library(_: Instances, *, set: int, k: int, seed: int) -> pd.DataFrame:
+def library(_: Instances, *, set: int, k: int, seed: int) -> Rows:
     """Solve an OR-Library set by the fast search, and by 100 of the paper's chains."""
     q = load_instance(f"orlib-{set}").q
     row = _searched(q, k, seed=seed)
     chains = anneal(q, k, steps=100_000, copies=100, seed=seed, threads=1)
     row["mse"] = row.pop("cost") / WEEKLY_UNIT
-    row["annealed_mse"] = chains.best_costs.min() / WEEKLY_UNIT
-    return pd.DataFrame([row])
+    yield row | {"annealed_mse": chains.best_costs.min() / WEEKLY_UNIT}
 
 
 @task
-def with_floors(_: Instances, *, file: str, digest: str, seed: int) -> pd.DataFrame:
+def with_floors(_: Instances, *, file: str, digest: str, seed: int) -> Rows:
     """Solve a problem of Frangioni and Gentile. The file's `digest` only keys the stored result."""
     with np.load(file) as given:
         stocks = len(given["mu"])
         q = np.zeros((stocks, stocks))
         q[np.triu_indices(stocks)] = given["upper_triangle"]
         q += np.triu(q, 1).T
-        limits = _mean_return(given["mu"], float(given["rho"]), np.inf)
-        limits = replace(limits, floors=given["floors"], caps=given["caps"])
+        bounds = {"floors": given["floors"], "caps": given["caps"]}
+        limits = _mean_return(given["mu"], float(given["rho"]), np.inf, **bounds)
         row = {"source": FLOORS, "problem": Path(file).stem, "published": float(given["best"])}
-    return pd.DataFrame([row | _searched(q, stocks, seed=seed, limits=limits)])
+    yield row | _searched(q, stocks, seed=seed, limits=limits)
 
 
 @task
-def on_frontier(market: Market, *, k: int, rho: float, seed: int) -> pd.DataFrame:
+def on_frontier(market: Market, *, k: int, rho: float, seed: int) -> Rows:
     """Find the least variance of k stocks, each at 1% or more, whose mean log return is `rho`."""
     returns = np.diff(np.log(market.prices.to_numpy()), axis=0)
-    limits = replace(
-        _mean_return(returns.mean(axis=0), rho, rho), floors=np.full(returns.shape[1], 0.01)
-    )
-    return pd.DataFrame([_searched(np.cov(returns.T), k, seed=seed, limits=limits)])
+    limits = _mean_return(returns.mean(axis=0), rho, rho, floors=0.01)
+    yield _searched(np.cov(returns.T), k, seed=seed, limits=limits)
 
 
-def _mean_return(means: Floats, least: float, most: float) -> Limits:
+def _mean_return(means: Floats, least: float, most: float, **bounds: Any) -> Limits:
+    """Return the limits of a mean return from `least` to `most`, with `bounds` on the weights."""
     rule: Job = {"rows": means[None], "lower": np.array([least]), "upper": np.array([most])}
-    return replace(Limits.none(len(means)), **rule)
-
-
-def _rates(
-    session: Session, cases: list[Job], setup: Setup, steps: list[int], budget: int, searches: int
-) -> pd.DataFrame:
-    """Return how often each length of chain, and one fast search, succeeds, and in what time."""
-    cases = [case | {"setup": setup.changes} for case in cases]
-    jobs = [
-        case | {"steps": length, "copies": min(1_000, max(budget // max(length, 1), 1))}
-        for case in cases
-        for length in steps
-    ]
-    tallies = session.map(time_to_solution.chains, jobs)
-    (rates,) = time_to_solution.score(session, tallies, setup=setup)
-    timing = {"lengths": steps, "budget": budget // 20, "searches": max(searches, 1)}
-    times = session.map(side_by_side, [case | timing for case in cases], serial=True)
-    rates = rates.merge(times.drop(columns="budget")).drop(columns=["seed", "mean_te"])
-    rates.loc[~reaches(rates.fast_lowest**2, rates.optimum**2), "fast_hits"] = 0
-    return rates
+    return replace(Limits.none(len(means)), **rule, **bounds)
 
 
 def _against_known(session: Session, cases: list[Job], seed: int) -> pd.DataFrame:
@@ -146,11 +115,10 @@ def _against_known(session: Session, cases: list[Job], seed: int) -> pd.DataFram
     if path is None:
         return pd.DataFrame()
     known = pd.read_csv(path).rename(columns={"end": "date"})
-    known = known.merge(pd.DataFrame(cases)[["date", "k"]])
+    known = known.merge(pd.DataFrame(cases))
     if known.empty:
         return pd.DataFrame()
-    jobs = known[["date", "benchmark", "k"]].assign(seed=seed).to_dict("records")
-    found = session.map(by_default, jobs).drop(columns="seed")
+    found = session.map(by_default, known[["date", "benchmark", "k"]].to_dict("records"), seed=seed)
     return found.assign(excess=(found.te - known.model_te).round(6) + 0.0)
 
 
@@ -166,9 +134,9 @@ def _against_published(session: Session, seed: int) -> pd.DataFrame:
     tables = [session.map(with_floors, jobs, market=Instances(), serial=True)]
     for (name, k), points in pd.read_csv(frontiers).groupby(["set", "k"]):
         number = name.removeprefix("indtrack")
-        jobs = [{"k": int(k), "rho": rho, "seed": seed} for rho in points.rho]
+        jobs = points[["k", "rho"]].to_dict("records")
         market = session.load(OR_LIBRARY_FILE.format(number))
-        found = session.map(on_frontier, jobs, market=market, serial=True)
+        found = session.map(on_frontier, jobs, market=market, serial=True, seed=seed)
         names = [f"set {number}, k = {k}, point {i + 1}" for i in range(len(points))]
         tables.append(found.assign(source=FRONTIERS, problem=names, published=points.best.array))
     columns = ["source", "problem", "stocks", "published", "cost", "seconds", "searches", "agreed"]
@@ -191,11 +159,16 @@ def run(
     """Measure on the mid-year instances, on the OR-Library `sets`, and on published `optima`."""
     setup = Setup(schedule=schedule)
     dates = midyears(session, years)
-    cases = [{"date": date, "k": size, "seed": seed} for date in dates for size in k]
-    in_library = [{"set": number, "k": size, "seed": seed} for number in sets for size in (5, 10)]
+    chains = grid(date=dates, k=k, steps=steps, seed=[seed])
+    rates = successes(session, setup, chains, copies=1_000, budget=budget).drop(columns="mean_te")
+    timing: Job = {"lengths": steps, "budget": budget // 20, "seed": seed, "setup": setup.changes}
+    jobs = grid(date=dates, k=k, searches=[searches])
+    rates = rates.merge(session.map(side_by_side, jobs, serial=True, **timing))
+    rates.loc[~reaches(rates.fast_lowest**2, rates.optimum**2), "fast_hits"] = 0
+    in_library = grid(set=sets, k=[5, 10], seed=[seed])
     tables = {
-        "rates": _rates(session, cases, setup, steps, budget, searches),
-        "best_known": _against_known(session, cases, seed),
+        "rates": rates,
+        "best_known": _against_known(session, grid(date=dates, k=k), seed),
         "library": session.map(library, in_library, market=Instances(), serial=True),
         "optima": _against_published(session, seed) if optima else pd.DataFrame(),
     }
@@ -219,11 +192,10 @@ def summary(rates: pd.DataFrame) -> pd.DataFrame:
 
     Where no run succeeded there is only a lower bound, and the time is NaN.
     """
-    searches = rates.assign(copies=rates.searches)
     tables = {
-        "fast": time_to_solution.times_to_solution(searches, "fast_hits", "fast_seconds"),
-        "last": time_to_solution.times_to_solution(rates, "last"),
-        "best": time_to_solution.times_to_solution(rates, "best"),
+        "fast": times_to_solution(rates.assign(copies=rates.searches), "fast_hits", "fast_seconds"),
+        "last": times_to_solution(rates, "last"),
+        "best": times_to_solution(rates, "best"),
     }
     indexed = {name: table.set_index(["k", "date"]) for name, table in tables.items()}
     return pd.DataFrame({name: table.time.mask(table.bound) for name, table in indexed.items()})
@@ -244,24 +216,16 @@ def speedups(rates: pd.DataFrame, state: str = "best") -> pd.DataFrame:
     return (times[state] / times.fast).groupby("k").agg(["median", "min", "max", "count"])
 
 
+_QUICK = {
+    "years": [2015],
+    "steps": [10_000, 100_000],
+    "budget": 10_000_000,
+    "searches": 20,
+    "sets": [1],
+    "optima": False,
+}
 EXPERIMENT = Experiment(
     run,
-    quick={
-        "years": [2015],
-        "steps": [10_000, 100_000],
-        "budget": 10_000_000,
-        "searches": 20,
-        "sets": [1],
-        "optima": False,
-    },
-    tiny={
-        "years": [2015],
-        "k": [3, 6],
-        "steps": [100, 1_000],
-        "budget": 10_000,
-        "searches": 5,
-        "sets": [],
-        "optima": False,
-    },
-    follows_dates=True,
+    quick=_QUICK,
+    tiny=_QUICK | {"k": [3, 6], "steps": [100, 1_000], "budget": 10_000, "searches": 5, "sets": []},
 )

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
-from indextrack.experiments.engine.catalogue import Experiment
-from indextrack.experiments.engine.runner import Session, task
+from indextrack.experiments import Experiment, Rows, Session, grid, task
 from indextrack.experiments.engine.source import Instances, Source
 from indextrack.experiments.shared.intervals import Estimate, by_years, rate_interval
 from indextrack.experiments.shared.protocol import YEARS, midyears
@@ -18,6 +17,7 @@ from indextrack_core.calendar import seed_for
 from indextrack_core.solution import reaches
 
 OSQP_STEPS = 500  # the length of the chain over OSQP that is timed
+LENGTHS = [1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000]
 
 
 def tally(runs: Runs) -> dict[str, float]:
@@ -64,20 +64,25 @@ def chains(
     return pd.DataFrame([tally(runs)])
 
 
+def successes(
+    session: Session, setup: Setup, cases: list[dict[str, Any]], *, copies: int, budget: int
+) -> pd.DataFrame:
+    """Score `copies` runs of each case, or as many chains as `budget` steps allow."""
+    jobs = []
+    for case in cases:
+        affordable = max(budget // case["steps"], 1) if setup.anneals else copies
+        jobs.append(case | {"copies": min(copies, affordable)})
+    (rates,) = score(session, session.map(chains, jobs, setup=setup.changes), setup=setup)
+    return rates.drop(columns="seed")
+
+
 @task
 def chain_times(
-    source: Source,
-    *,
-    date: str,
-    sizes: list[int],
-    lengths: list[int],
-    budget: int,
-    setup: Changes = None,
-) -> pd.DataFrame:
+    source: Source, *, date: str, sizes: list[int], lengths: list[int], budget: int, setup: Changes
+) -> Rows:
     """CPU seconds of one run on one core, and of the same chain if OSQP solved every step."""
     chosen = Setup.of(setup)
     q = chosen.problem(source, date).q
-    rows = []
     for k in sizes:
         osqp_step = np.nan
         if chosen.anneals:
@@ -86,8 +91,8 @@ def chain_times(
         for steps in lengths:
             copies = int(np.clip(budget // steps, 4, 100)) if chosen.anneals else 2
             _, seconds = timed(chosen.runs, q, k, steps=steps, copies=copies, seed=0)
-            rows.append((k, steps, seconds / copies, osqp_step * steps))
-    return pd.DataFrame(rows, columns=["k", "steps", "seconds", "osqp_seconds"])
+            times = {"seconds": seconds / copies, "osqp_seconds": osqp_step * steps}
+            yield {"k": k, "steps": steps} | times
 
 
 def repetitions(p: Any) -> Floats:
@@ -160,15 +165,7 @@ def run(
     *,
     years: Annotated[list[int], "each gives one instance, at the end of June"] = YEARS,
     k: Annotated[list[int], "the sizes of basket"] = [10, 20, 30],
-    steps: Annotated[list[int], "the lengths of chain to try"] = [
-        1_000,
-        3_000,
-        10_000,
-        30_000,
-        100_000,
-        300_000,
-        1_000_000,
-    ],
+    steps: Annotated[list[int], "the lengths of chain to try"] = LENGTHS,
     copies: Annotated[int, "the most chains of each length"] = 1_000,
     budget: Annotated[int, "the most steps to spend on one instance and one length"] = 100_000_000,
     calls: Annotated[int, 'how often a method other than "anneal" is run'] = 20,
@@ -183,21 +180,12 @@ def run(
     dates = midyears(session, years, setup.lookback)
     setup.rehearse(session.source, dates[0], k, steps)
     lengths = setup.lengths(session, steps)
-    common = {"seed": seed, "setup": setup.changes}
-
-    def copies_of(length: int) -> int:
-        return min(copies, max(budget // max(length, 1), 1)) if setup.anneals else calls
-
-    jobs = [
-        {"date": date, "k": size, "steps": length, "copies": copies_of(length)} | common
-        for date in dates
-        for size in k
-        for length in lengths
-    ]
-    (rates,) = score(session, session.map(chains, jobs), setup=setup)
-    timing = {"sizes": k, "lengths": lengths, "budget": budget // 40, "setup": setup.changes}
-    times = session.map(chain_times, [{"date": date} | timing for date in dates], serial=True)
-    return {"rates": rates.drop(columns="seed").merge(times.drop(columns="budget"))}
+    cases = grid(date=dates, k=k, steps=lengths, seed=[seed])
+    runs = copies if setup.anneals else calls
+    rates = successes(session, setup, cases, copies=runs, budget=budget)
+    timing: dict[str, Any] = {"sizes": k, "lengths": lengths, "budget": budget // 40}
+    times = session.map(chain_times, grid(date=dates), serial=True, setup=setup.changes, **timing)
+    return {"rates": rates.merge(times)}
 
 
 EXPERIMENT = Experiment(
@@ -211,5 +199,4 @@ EXPERIMENT = Experiment(
         "calls": 8,
     },
     tiny={"years": [2014, 2015], "k": [3, 6], "steps": [10, 1_000], "copies": 8, "calls": 3},
-    follows_dates=True,
 )

@@ -123,24 +123,18 @@ def readable(comparison: pd.DataFrame) -> pd.DataFrame:
             pairs = steady.groupby("measure").pairs.sum().max()
             lines.append(place | {"measure": "all", "pairs": str(pairs), "outcome": "identical"})
             continue
-        lines += [place | _as_text(row) for row in steady.itertuples()]
+        for row in steady.itertuples():
+            line = place | {"pairs": str(row.pairs), "outcome": row.outcome}
+            if row.pairs:
+                line["measure"] = _IN_WORDS.get(row.measure, row.measure)
+                line["k"] = None if pd.isna(row.k) else str(row.k)
+                line["A"] = f"{row.a:.4g}"
+                line["B"] = f"{row.b:.4g}"
+                line["B - A"] = f"{Estimate(row.difference, row.low, row.high):+.2g}"
+            lines.append(line)
     columns = ["table", "measure", "k", "outcome", "B - A", "A", "B", "pairs"]
     text = pd.DataFrame(lines, columns=columns, dtype=object)
     return text.drop(columns=[name for name in columns[1:] if text[name].isna().all()]).fillna("")
-
-
-def _as_text(row: Any) -> dict[str, str | None]:
-    if not row.pairs:
-        return {"pairs": "0", "outcome": row.outcome}
-    return {
-        "measure": _IN_WORDS.get(row.measure, row.measure),
-        "k": None if pd.isna(row.k) else str(row.k),
-        "pairs": str(row.pairs),
-        "A": f"{row.a:.4g}",
-        "B": f"{row.b:.4g}",
-        "B - A": f"{Estimate(row.difference, row.low, row.high):+.2g}",
-        "outcome": row.outcome,
-    }
 
 
 def _compare_tables(
