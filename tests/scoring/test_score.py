@@ -91,7 +91,7 @@ def test_only_a_better_basket_than_the_best_known_is_announced(monkeypatch):
     assert not score("fast", instances="orlib-1", k=5, against=[]).warnings
     instance = read_instance("orlib-1")
     instance.best[5].__dict__["model_te"] = 1.001 * BEST
-    monkeypatch.setattr("indextrack.scoring.problems.matching_instances", lambda _: [instance])
+    monkeypatch.setattr("indextrack.scoring.contest.matching_instances", lambda _: [instance])
     scores = score("fast", k=5, against=[])
     (finding,) = scores.warnings
     assert finding.kind == "new-best"

@@ -1,21 +1,26 @@
 """`score`: every solver on every problem, each answer checked and priced by us."""
 
+import dataclasses
+import hashlib
 import math
+import os
 import platform
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from functools import partial
 from importlib.metadata import version
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from indextrack.data import Market, load_market
-from indextrack.data.instances import SET_VERSION
+from indextrack.data.instances import SET_VERSION, BestKnown, matching_instances
 from indextrack.experiments.engine.catalogue import machine
 from indextrack.experiments.literature import te_over_next_year
-from indextrack.scoring.problems import Source, sources
+from indextrack.risk.posing import load_instance
 from indextrack.scoring.scores import Scores
 from indextrack.solvers import Search, fast_search
 from indextrack.solvers.clock import allowance
@@ -25,11 +30,30 @@ from indextrack.solvers.runner import Runner, percent_above
 from indextrack.support.errors import InputError
 from indextrack.support.findings import Finding, Severity, listing
 from indextrack.support.functions import is_reference, load_function, name_of
+from indextrack_core.estimation import Problem
 from indextrack_core.solution import require_count, require_seconds
 from indextrack_core.threads import progress
 
 INSTANCES = ("eurostoxx50-2021-value", "orlib-5", "sp500-2015-value")
 AGAINST = ("fast", "anneal", *RIVALS)
+_ROUNDING = 1e-6  # of the largest entry; single precision leaves errors a little below this
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Source:
+    """A matrix to score on. `load` returns it, since all of them together would fill much memory.
+
+    `checksums` has the SHA-256 of each of its files. Only a shipped one has `best` and `end`.
+    """
+
+    name: str
+    market: str
+    tickers: tuple[str, ...]
+    load: Callable[[], Problem]
+    checksums: dict[str, str]
+    best: dict[int, BestKnown] = dataclasses.field(default_factory=dict)
+    end: str | None = None
+
 
 Problems = list[tuple[Source, int]]  # each with its k
 
@@ -83,7 +107,7 @@ def score(
     Search(seed=seed)  # refuses a bad seed
     if not (isinstance(target, Real) and 0 <= float(target) < math.inf):
         raise InputError(f"target must be a gap in %, 0 or more, got {target!r}")
-    problems = _problems(sources(_several(instances, INSTANCES)), _several(k, ()))
+    problems = _problems(_several(instances, INSTANCES), _several(k, ()))
     entrants = _named([solver for given in solvers for solver in _several(given, ())])
     field = entrants | _named(_several(against, AGAINST))
     if not field:
@@ -101,11 +125,9 @@ def score(
         for source, size in problems:
             rows.extend(_contest(runners, source, size, seed_list, time_limit))
     table = pd.DataFrame(rows)
-    findings = [*_without_records(problems), *_new_bests(table, problems)]
-    findings += _caveats(table, time_limit)
+    findings = [*_records(table, problems), *_caveats(table, time_limit)]
     if market:
-        table, unpriced = _with_next_year(table, market, problems)
-        findings += unpriced
+        findings += _add_next_year(table, market, problems)
     return Scores(table, tuple(entrants), tuple(findings), record)
 
 
@@ -117,9 +139,16 @@ def _several(value: Any, default: Iterable[Any]) -> list[Any]:
     return list(value) if pd.api.types.is_list_like(value) and not is_one else [value]
 
 
-def _problems(chosen: list[Source], sizes: list[int]) -> Problems:
+def _problems(instances: list[Any], sizes: list[int]) -> Problems:
+    """Return each instance once, with each of the `sizes` or else with each of its own."""
+    chosen: dict[str, Source] = {}
+    for source in _sources(instances):
+        if chosen.setdefault(source.name, source).checksums != source.checksums:
+            raise InputError(f"two different instances are both called {source.name!r}")
+    if not chosen:
+        raise InputError("name at least one instance")
     problems = []
-    for source in chosen:
+    for source in chosen.values():
         if not (sizes or source.best):
             raise InputError(f"give k, since the instance {source.name!r} has no sizes of its own")
         for k in dict.fromkeys(sizes or source.best):
@@ -128,6 +157,51 @@ def _problems(chosen: list[Source], sizes: list[int]) -> Problems:
                 raise InputError(f"k = {k} is more than the {stocks} stocks of {source.name}")
             problems.append((source, int(k)))
     return problems
+
+
+def _sources(given: list[Any]) -> Iterator[Source]:
+    """Yield what names, patterns, ``.npy`` files, arrays, problems or dicts of those stand for."""
+    unnamed = 0
+    for item in given:
+        if isinstance(item, Mapping):
+            yield from (_own(str(name), matrix) for name, matrix in item.items())
+        elif isinstance(item, os.PathLike) or str(item).lower().endswith(".npy"):
+            yield _own(Path(item).stem, item)
+        elif isinstance(item, str):
+            for each in matching_instances([item]):
+                load = partial(load_instance, each.name)
+                yield Source(
+                    each.name, each.market, each.tickers, load, each.checksums, each.best, each.end
+                )
+        else:
+            unnamed += 1
+            yield _own("own" if unnamed == 1 else f"own-{unnamed}", item)
+
+
+def _own(name: str, given: Any) -> Source:
+    """Return a user's file, array or `Problem`. The rows of an array go by their numbers."""
+    is_file = isinstance(given, str | os.PathLike)
+    label = os.fspath(given) if is_file else f"the instance {name!r}"
+    try:
+        matrix = np.load(Path(given).expanduser()) if is_file else getattr(given, "q", given)
+        q = np.asarray(matrix).astype(float, order="C", casting="same_kind")
+    except OSError as error:
+        raise InputError(f"{label} cannot be read: {error.strerror}") from None
+    except (EOFError, TypeError, ValueError):
+        raise InputError(f"{label} is no array of real numbers, as numpy.save writes") from None
+    if q.ndim != 2 or not 0 < len(q) == q.shape[1] or not np.isfinite(q).all():
+        raise InputError(f"{label} must be a square matrix of finite numbers. It is {q.shape}")
+    if np.abs(q - q.T).max() > _ROUNDING * np.abs(q).max():
+        raise InputError(f"{label} is not symmetric. (Q + Q.T) / 2 is, and has the same costs")
+    q = (q + q.T) / 2
+    if (least := np.linalg.eigvalsh(q)[0]) < -_ROUNDING * np.abs(q).max():
+        raise InputError(f"{label} is not positive semidefinite: it has the eigenvalue {least:.3g}")
+    tickers = given.tickers if isinstance(given, Problem) else tuple(map(str, range(len(q))))
+    if not len(set(tickers)) == len(tickers) == len(q):
+        raise InputError(f"{label} needs one distinct ticker for each of its {len(q)} rows")
+    content = Path(given).expanduser().read_bytes() if is_file else q.tobytes()
+    checksums = {Path(given).name if is_file else "q": hashlib.sha256(content).hexdigest()}
+    return Source(name, "own", tickers, lambda: Problem(q, tickers, None), checksums)
 
 
 def _named(solvers: list[Any]) -> dict[str, Any]:
@@ -206,14 +280,22 @@ def _contest(
             }
 
 
-def _without_records(problems: Problems) -> Iterator[Finding]:
-    names = [f"{source.name} with k = {k}" for source, k in problems if k not in source.best]
-    if names:
-        yield Finding(
-            f"No best basket is on record for {listing(names)}. The fast search's stands in.",
-            kind="no-record",
-            severity=Severity.NOTE,
+def _records(rows: pd.DataFrame, problems: Problems) -> Iterator[Finding]:
+    """Say which problems have no best known basket, and which rows beat the best."""
+    unrecorded = [(source.name, k) for source, k in problems if k not in source.best]
+    if unrecorded:
+        names = listing(f"{name} with k = {k}" for name, k in unrecorded)
+        text = f"No best basket is on record for {names}. The fast search's stands in."
+        yield Finding(text, kind="no-record", severity=Severity.NOTE)
+    better = rows[rows.gap < 0].sort_values("gap", kind="stable")
+    for row in better.drop_duplicates(["solver", "instance", "k"]).itertuples():
+        record = "the fast search's" if (row.instance, row.k) in unrecorded else "the best known"
+        text = (
+            f"New best basket: {row.solver} reaches {row.model_te:.6f}% a year on {row.instance} "
+            f"with k = {row.k}, which is better than {record}, {row.best_te:.6f}%. "
+            f"It holds {', '.join(row.weights)}."
         )
+        yield Finding(text, kind="new-best", severity=Severity.NOTE, tickers=row.weights)
 
 
 def _caveats(rows: pd.DataFrame, time_limit: float) -> Iterator[Finding]:
@@ -232,21 +314,6 @@ def _caveats(rows: pd.DataFrame, time_limit: float) -> Iterator[Finding]:
         yield Finding(text, kind="small-costs", advice=advice)
 
 
-def _new_bests(rows: pd.DataFrame, problems: Problems) -> Iterator[Finding]:
-    shipped = {(source.name, k) for source, k in problems if k in source.best}
-    better = rows[rows.gap < 0].sort_values("gap", kind="stable")
-    for row in better.drop_duplicates(["solver", "instance", "k"]).itertuples():
-        record = "the best known" if (row.instance, row.k) in shipped else "the fast search's"
-        yield Finding(
-            f"New best basket: {row.solver} reaches {row.model_te:.6f}% a year on {row.instance} "
-            f"with k = {row.k}, which is better than {record}, {row.best_te:.6f}%. "
-            f"It holds {', '.join(row.weights)}.",
-            kind="new-best",
-            severity=Severity.NOTE,
-            tickers=row.weights,
-        )
-
-
 def _is_of(market: Market, source: Source) -> bool:
     """Tell whether the instance was made from this market. A later download lacks some stocks."""
     priced = set(market.prices.columns)
@@ -258,26 +325,24 @@ def _is_of(market: Market, source: Source) -> bool:
     return len(priced & wanted) > len(wanted) / 2
 
 
-def _with_next_year(
-    rows: pd.DataFrame, market: Market, problems: Problems
-) -> tuple[pd.DataFrame, list[Finding]]:
-    """Return the rows with `next_year_te`, and a finding for each reason that some have none."""
+def _add_next_year(rows: pd.DataFrame, market: Market, problems: Problems) -> list[Finding]:
+    """Add the column `next_year_te`. Return a finding for each reason that some rows have none."""
     by_name = {source.name: source for source, _ in problems}
-    errors = pd.Series(np.nan, rows.index)
+    rows["next_year_te"] = np.nan
     lacking: dict[str, list[str]] = {}
     for row in rows.dropna(subset="model_te").itertuples():
         source = by_name[row.instance]
         try:
             if not _is_of(market, source):
                 raise InputError(f"the prices {market.name} are of another market")
-            errors[row.Index] = te_over_next_year(market, str(source.end), pd.Series(row.weights))
+            te = te_over_next_year(market, str(source.end), pd.Series(row.weights))
+            rows.loc[row.Index, "next_year_te"] = te
         except InputError as error:
             lacking.setdefault(str(error).rstrip("."), []).append(source.name)
-    findings = [
+    return [
         Finding(
             f"Rows of {listing(dict.fromkeys(names))} have no figure for the next year: {reason}.",
             kind="no-next-year",
         )
         for reason, names in lacking.items()
     ]
-    return rows.assign(next_year_te=errors), findings
