@@ -51,7 +51,7 @@ def atomic(path: AnyPath) -> Iterator[Path]:
     A symbolic link is followed, and a file that is replaced keeps its permissions. The scratch
     name ends like `path`, so writers that choose a format by suffix still work.
     """
-    with _naming(path):
+    try:
         target = _followed(path)
         replaces = target.exists()
         if replaces:
@@ -69,6 +69,10 @@ def atomic(path: AnyPath) -> Iterator[Path]:
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
+    except OSError as error:  # it must name the user's path, and not a scratch file or a link's end
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
 
 
 def _followed(path: AnyPath) -> Path:
@@ -77,14 +81,3 @@ def _followed(path: AnyPath) -> Path:
         return Path(os.path.realpath(Path(path).expanduser(), strict=True))
     except FileNotFoundError:
         return Path(os.path.realpath(Path(path).expanduser()))
-
-
-@contextmanager
-def _naming(path: AnyPath) -> Iterator[None]:
-    """Make the system's errors name the user's path, and not a scratch file or a link's end."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno is None:
-            raise
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None

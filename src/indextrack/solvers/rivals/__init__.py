@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -47,12 +48,9 @@ class Rival:
 
     def best_so_far(self, q: Floats, k: int, seed: int) -> Iterator[Solution]:
         """Yield, after each attempt, the best of all until then."""
-        best = None
-        for basket in map(np.sort, self.baskets(q, k, seed)):
-            weights, cost = basket_weights(q, basket)
-            if best is None or cost < best.cost:
-                best = Solution(basket, weights, cost)
-            yield best
+        baskets = map(np.sort, self.baskets(q, k, seed))
+        attempts = (Solution(basket, *basket_weights(q, basket)) for basket in baskets)
+        return accumulate(attempts, lambda best, new: new if new.cost < best.cost else best)
 
 
 ANNEALER = Rival(combinatorial.annealer, combinatorial.ANNEALER_SETTINGS)
