@@ -8,7 +8,7 @@ from indextrack.data.readers.holdings import read_holdings
 from indextrack.data.readers.layout import find_layout
 from indextrack.data.readers.lists import read_membership, read_sectors
 from indextrack.data.readers.options import Options
-from indextrack.data.readers.prices import all_findings, read_panel
+from indextrack.data.readers.prices import read_prices
 from indextrack.data.readers.sections import Document
 from indextrack.data.readers.sources import Source, folder_at, open_table, reading
 from indextrack.data.readers.table import Table
@@ -99,10 +99,9 @@ def _prices(source: Source, index: Source | None, options: dict[str, Any]) -> di
         warnings = [*market.warnings, *panel_findings(prices, market.index.to_numpy())]
         warnings += panel_findings(market.index.to_frame("the index"))
     else:
-        panel = read_panel(source, Options(**options))
-        prices = panel.prices
-        layout = panel.layout
-        warnings = all_findings(panel)
+        prices = read_prices(source, **options)
+        layout = prices.attrs["layout"]
+        warnings = prices.attrs["warnings"]
     return {
         "kind": "market" if is_market else "prices",
         "layout": layout,

@@ -36,11 +36,11 @@ def join(
     """
     index = index.dropna()
     shared, levels, findings = _on_common_dates(prices, index)
-    distance, correlation, swing = _against_index(shared.to_numpy(), levels.to_numpy())
     no_stock: Bools = np.array([bool(_OTHER_SERIES.search(name)) for name in prices.columns])
+    is_fund = np.zeros_like(no_stock)
     if not built:
-        no_stock |= distance <= 0.01  # the index itself, under another name
-        no_stock |= (correlation < -0.6) & (swing > 3)  # only volatility mirrors it so strongly
+        is_index, is_fund = _like_the_index(shared.to_numpy(), levels.to_numpy())
+        no_stock |= is_index
     if no_stock.all():
         raise DataError(f"The prices hold no stocks, only an index: {listing(prices.columns)}.")
     if no_stock.any():
@@ -49,10 +49,9 @@ def join(
         shared, levels, findings = _on_common_dates(prices.loc[:, ~no_stock], index)
         text = f"Left out, as an index or a currency and not a stock: {listing(names)}."
         findings.append(Finding(text, kind=NOT_A_STOCK, tickers=names))
-    if not built:
-        funds = (Case(name, name) for name in prices.columns[(distance < 0.15) & ~no_stock])
-        template = "Kept, but moving like a fund on the index: {cases}."
-        findings += itemised(template, funds, kind="index-fund", severity=Severity.SERIOUS)
+    funds = (Case(name, name) for name in prices.columns[is_fund & ~no_stock])
+    template = "Kept, but moving like a fund on the index: {cases}."
+    findings += itemised(template, funds, kind="index-fund", severity=Severity.SERIOUS)
     return shared, levels, findings + timing(shared.to_numpy(), levels.to_numpy(), shared.index)
 
 
@@ -80,11 +79,10 @@ def _span(dates: pd.Index) -> str:
     return f"{day(dates[0])} to {day(dates[-1])}" if len(dates) else "blank"
 
 
-def _against_index(prices: Floats, levels: Floats) -> tuple[Floats, Floats, Floats]:
-    """Compare each column's returns with the index's, on at most 500 dates.
+def _like_the_index(prices: Floats, levels: Floats) -> tuple[Bools, Bools]:
+    """Mark the columns that are the index or its volatility, and those that follow it closely.
 
-    Returns their typical difference, their correlation, and the column's own typical move. The
-    first and last are multiples of the index's typical move. All are NaN where prices are too few.
+    Returns are compared on at most 500 dates, in multiples of the index's typical move.
     """
     rows = np.arange(1, len(levels))[:: 1 + len(levels) // 500]
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -96,11 +94,10 @@ def _against_index(prices: Floats, levels: Floats) -> tuple[Floats, Floats, Floa
         covariance = centred.mul(index - index.mean(), axis=0).sum() / (count - 1)
         correlation = covariance / (returns.std() * index.std())
         swing = returns.abs().mean() / index.abs().mean()
-    return (
-        distance.where(count >= 5).to_numpy(),
-        correlation.where(count >= ENOUGH_DATES).to_numpy(),
-        swing.to_numpy(),
-    )
+    distance = distance.where(count >= 5)
+    # Only volatility mirrors an index so strongly.
+    is_volatility = (count >= ENOUGH_DATES) & (correlation < -0.6) & (swing > 3)
+    return ((distance <= 0.01) | is_volatility).to_numpy(), (distance < 0.15).to_numpy()
 
 
 def timing(prices: Floats, levels: Floats, dates: pd.Index) -> list[Finding]:

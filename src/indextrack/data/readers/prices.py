@@ -58,17 +58,12 @@ def read_prices(source: Source, **options: Any) -> pd.DataFrame:
         [188.04, 184.4]
     """
     panel = read_panel(source, Options(**options))
-    panel.prices.attrs = {"layout": panel.layout, "warnings": all_findings(panel)}
-    return panel.prices
-
-
-def all_findings(panel: Panel) -> list[Finding]:
-    """Return what was noticed in reading a panel, and what is suspect in its prices."""
     findings = panel.findings + panel_findings(panel.prices)
     if panel.adjusted:
         text = "The prices are adjusted for dividends, so orders need the real closes as well."
         findings.append(Finding(text, kind=ADJUSTED, severity=Severity.NOTE))
-    return findings
+    panel.prices.attrs = {"layout": panel.layout, "warnings": findings}
+    return panel.prices
 
 
 def read_panel(
