@@ -21,7 +21,7 @@ from .portfolio.mandate import read_mandate as read_mandate
 from .portfolio.request import read_request as read_request
 from .portfolio.review import Review as Review
 from .portfolio.review import review as review
-from .portfolio.rules import Check as Check
+from .portfolio.rules.base import Check as Check
 from .portfolio.solving import Portfolio as Portfolio
 from .portfolio.solving import solve as solve
 from .portfolio.trade_list import Trades as Trades

@@ -14,7 +14,7 @@ from types import ModuleType
 # but "core." stands for `indextrack_core`.
 MODULES = {
     "arrays": ["core.arrays"],
-    "backtesting": ["portfolio.backtesting", "portfolio.replay"],
+    "backtesting": ["portfolio.backtesting"],
     "benchmark": ["risk.index_weights", "data.targets", "core.estimation"],
     "cli.backtest": ["cli.portfolios"],
     "cli.check": ["cli.files"],

@@ -8,8 +8,7 @@ import pytest
 
 from indextrack import Mandate, Model, Search, backtest, load_market, solve
 from indextrack.experiments import published
-from indextrack.portfolio.backtesting import decision_rows
-from indextrack.portfolio.replay import replay
+from indextrack.portfolio.backtesting import decision_rows, replay
 from indextrack.support.errors import InfeasibleError, InputError
 
 MARKET = load_market("simulated:stocks=20,seed=3,start=2017-01-02,end=2020-12-30")

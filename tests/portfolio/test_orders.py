@@ -18,7 +18,7 @@ from mandate_cases import (
 )
 
 from indextrack import Mandate, Model, Search, read_request, review, solve
-from indextrack.portfolio.rounding import Rounding
+from indextrack.portfolio.orders import Rounding
 from indextrack.support.errors import InfeasibleError, InputError
 
 REAL = replace(MARKET, simulated=False)  # so that its trade lists are as a user's would be

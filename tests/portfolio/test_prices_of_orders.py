@@ -9,7 +9,7 @@ import pytest
 from indextrack import DataError, InputError, Model, backtest, load_market, read_prices, solve
 from indextrack.cli import main
 from indextrack.data import simulated_market
-from indextrack.portfolio.replay import replay
+from indextrack.portfolio.backtesting import replay
 
 MODEL = Model(lookback=60)
 

@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +18,16 @@ from indextrack.portfolio.decision import decide
 from indextrack.portfolio.mandate import Mandate, as_mandate
 from indextrack.portfolio.opening import open_account
 from indextrack.portfolio.remarks import announced
-from indextrack.portfolio.replay import cost_of_trading
 from indextrack.portfolio.request import as_market
-from indextrack.portfolio.rules.base import over
+from indextrack.portfolio.rules.base import ByStock, over
 from indextrack.portfolio.situation import Situation, situation_on
 from indextrack.risk.model import Model
 from indextrack.solvers import Search
+from indextrack.solvers.limits import TOLERANCE
 from indextrack.support.errors import InfeasibleError, InputError, or_default
 from indextrack.support.findings import Finding, Severity, day, listing, ranked
 from indextrack_core.calendar import FREQUENCIES, period_ends
-from indextrack_core.holding import Ledger, Track, excess_return, tracking_error
+from indextrack_core.holding import Ledger, Track, excess_return, holding_periods, tracking_error
 from indextrack_core.market import as_date
 from indextrack_core.solution import require_count
 
@@ -138,26 +138,41 @@ def backtest(
     market = as_market(market)
     require_count("k", k)
     model = or_default(model, Model)
-    strategy = Strategy(market, k, model, or_default(search, Search), as_mandate(mandate))
+    search = or_default(search, Search)
+    rules = as_mandate(mandate)
     rows, last = decision_rows(market, start, end, every, model)
     held, value, about_holdings = _opening(market, rows[0], holdings, cash)
     ledger = Ledger(market, held)
-    holding_periods = list(pairwise([*rows, last]))
+    changes = {}
+    remarks: Dated = []
+    events: Dated = []
     quiet = None if progress else True  # None leaves it to whether standard error is a terminal
-    for row, until in tqdm(holding_periods, unit="decision", leave=False, disable=quiet):
+    periods = holding_periods(market, rows, last)
+    for row, until in tqdm(periods, unit="decision", leave=False, disable=quiet):
+        date = market.prices.index[row]
         worth = None if value is None else value * ledger.growth
-        weights, cost = strategy.trade(row, ledger.held, worth)
+        situation = situation_on(market, row, model, rules, ledger.held, worth, waits=False)
+        remarks += [(date, x) for x in (*situation.warnings, *situation.window.too_short_for(k))]
+        weights, happened = _choose(market, situation, k, search)
+        events += [(date, event) for event in happened]
+        changes[date] = pd.DataFrame({"weight_before": ledger.held, "weight_after": weights})
+        cost = _cost_of_trading(ledger.held, weights, situation.costs.rate, situation.costs.fee)
+        if cost >= 1:
+            raise InfeasibleError(f"On {day(date)}: the fees are more than the portfolio is worth.")
         ledger.hold(weights, row, until, cost)
     track = ledger.track()
-    strategy.note_ended_prices(track.weights.iloc[-1], last)
+    events += _ended_prices(market, track.weights.iloc[-1], last)
+    trades = pd.concat(changes, names=["date", "ticker"]).astype(float).fillna(0.0)
+    ever_held = set(trades.index.unique("ticker"))
     findings = [
         *market.findings_for(rows[0], model.periods(market, rows[0])),
-        *strategy.search.warnings,
+        *search.warnings,
         *_about_benchmark(market, model, rows),
-        *_about_size(strategy.mandate, holdings, cash),
+        *_about_size(rules, holdings, cash),
         *about_holdings,
-        *strategy.warnings(),
+        *_summed_up(remarks, events, ever_held, len(rows)),
     ]
+    event_rows = [(date, EVENTS[event.kind], str(event)) for date, event in events]
     year = market.periods_per_year
     returns = track.returns
     return Backtest(
@@ -168,10 +183,10 @@ def backtest(
         years=_by_year(track, year),
         returns=returns,
         weights=track.weights,
-        trades=strategy.trades(),
-        events=strategy.event_table(),
-        seed=strategy.search.seed,
-        warnings=announced(ranked(findings, stocks=strategy.ever_held, end=returns.index[-1])),
+        trades=trades[(trades["weight_after"] - trades["weight_before"]).abs() > 1e-12],
+        events=pd.DataFrame(event_rows, columns=["date", "event", "detail"]),
+        seed=search.seed,
+        warnings=announced(ranked(findings, stocks=ever_held, end=returns.index[-1])),
     )
 
 
@@ -232,24 +247,19 @@ def _opening(
     return weights, account.statement.value, [Finding(text, kind="look-ahead"), *findings]
 
 
-def _about_size(mandate: Mandate, holdings: Any, cash: float | None) -> list[Finding]:
+def _about_size(mandate: Mandate, holdings: Any, cash: float | None) -> Iterator[Finding]:
     """Say which of the inputs about the size of orders a backtest does not use."""
     unused = []
     if holdings is None and cash is not None and not (mandate.fee or mandate.min_trade):
         unused.append("the amount of cash")
     if mandate.lot > 1 or mandate.overrides("lot"):
         unused.append("the size of a lot")
-    return [
-        Finding(
-            f"A backtest holds fractions of shares, so {what} changes nothing.",
-            kind="fractional-shares",
-            severity=Severity.NOTE,
-        )
-        for what in unused
-    ]
+    for what in unused:
+        text = f"A backtest holds fractions of shares, so {what} changes nothing."
+        yield Finding(text, kind="fractional-shares", severity=Severity.NOTE)
 
 
-def _about_benchmark(market: Market, model: Model, rows: list[int]) -> list[Finding]:
+def _about_benchmark(market: Market, model: Model, rows: list[int]) -> Iterator[Finding]:
     """Warn of known weights that the decisions get too early, or just too late."""
     known = model.known(market)
     if isinstance(known, pd.Series) and market.target is None:
@@ -257,28 +267,27 @@ def _about_benchmark(market: Market, model: Model, rows: list[int]) -> list[Find
             "LOOK-AHEAD: the benchmark's weights are those of one date, and every decision uses "
             "them. Decisions before that date know the future, and later ones use stale weights."
         )
-        return [Finding(text, kind="look-ahead", severity=Severity.SERIOUS)]
-    if isinstance(known, pd.Series) and known.nunique() > 1:
+        yield Finding(text, kind="look-ahead", severity=Severity.SERIOUS)
+    elif isinstance(known, pd.Series) and known.nunique() > 1:
         text = (
             "LOOK-AHEAD if the target's weights come from a later date: they have none, so they "
             "apply throughout."
         )
-        return [Finding(text, kind="look-ahead")]
-    if not isinstance(known, pd.DataFrame):
-        return []
-    labels = market.prices.index
-    missed = [
-        day(date)
-        for row in rows
-        if labels[row] not in known.index
-        for date in known.index[(known.index > labels[row]) & (known.index <= labels[row + 1])]
-    ]
-    if not missed:
-        return []
-    dates = listing(missed)
-    text = f"Some weights are dated just after a decision, which cannot know them: {dates}."
-    advice = "If they were known by the close before, give them that date."
-    return [Finding(text, kind="weights-just-missed", advice=advice)]
+        yield Finding(text, kind="look-ahead")
+    elif isinstance(known, pd.DataFrame):
+        labels = market.prices.index
+        missed = listing(
+            day(date)
+            for row in rows
+            if labels[row] not in known.index
+            for date in known.index[(known.index > labels[row]) & (known.index <= labels[row + 1])]
+        )
+        if missed:
+            text = (
+                f"Some weights are dated just after a decision, which cannot know them: {missed}."
+            )
+            advice = "If they were known by the close before, give them that date."
+            yield Finding(text, kind="weights-just-missed", advice=advice)
 
 
 def _by_year(track: Track, periods_per_year: int) -> pd.DataFrame:
@@ -308,107 +317,53 @@ def _by_year(track: Track, periods_per_year: int) -> pd.DataFrame:
     return pd.DataFrame(table).fillna({"turnover": 0.0, "costs": 0.0}).rename_axis("year")
 
 
-@dataclass
-class Strategy:
-    """At most k stocks, chosen again at each decision as `solve` would choose them."""
+def _choose(
+    market: Market, situation: Situation, k: int, search: Search
+) -> tuple[pd.Series, list[Finding]]:
+    """Return the best weights and the events. If no basket meets the mandate, keep what may be."""
+    events = [
+        Finding(f"{ticker} ({reason})", kind="forced-sale", tickers=[ticker])
+        for ticker, reason in situation.forced.items()
+    ]
+    events += [Finding(x, kind="included-not-eligible", tickers=[x]) for x in situation.absent]
+    # A day may offer fewer stocks than the user's file has columns.
+    if k <= market.prices.shape[1] + len(market.left_out):
+        k = min(k, len(situation.tickers))
+    try:
+        decision = decide(situation, k, search)
+    except InfeasibleError as error:
+        kept = situation.held.drop(list(situation.forced))
+        if kept.empty:
+            raise InfeasibleError(f"On {day(situation.window.dates[-1])}: {error}") from None
+        events.append(Finding(str(error), kind="holdings-kept"))
+        return kept * (situation.held.sum() / kept.sum()), events
+    return decision.basket, [*events, *decision.waived]
 
-    market: Market
-    k: int
-    model: Model
-    search: Search
-    mandate: Mandate
-    ever_held: set[str] = field(default_factory=set)
-    _changes: dict[Any, pd.DataFrame] = field(default_factory=dict)  # by date
-    _events: Dated = field(default_factory=list)
-    _findings: Dated = field(default_factory=list)
 
-    def trade(
-        self, row: int, held: pd.Series | None, value: float | None
-    ) -> tuple[pd.Series, float]:
-        """Return the weights to hold from `row`, and the fraction of the portfolio that they cost.
+def _ended_prices(market: Market, weights: pd.Series, last: int) -> Iterator[tuple[Any, Finding]]:
+    """Yield an event for each stock of the last portfolio whose prices end before `last`."""
+    prices = market.prices[weights.index[weights > 0]].iloc[: last + 1]
+    for ticker in prices.columns[prices.iloc[-1].isna()]:
+        detail = f"{ticker} (last price on {day(prices[ticker].last_valid_index())})"
+        yield prices.index[-1], Finding(detail, kind="forced-sale", tickers=[ticker])
 
-        `held` is None for all cash. `value` is the portfolio's worth in money, if that is known.
-        """
-        date = self.market.prices.index[row]
-        situation = situation_on(
-            self.market, row, self.model, self.mandate, held, value, waits=False
-        )
-        findings = [*situation.warnings, *situation.window.too_short_for(self.k)]
-        self._findings += [(date, finding) for finding in findings]
-        for ticker, reason in situation.forced.items():
-            self._record(date, "forced-sale", f"{ticker} ({reason})", ticker)
-        for ticker in situation.absent:
-            self._record(date, "included-not-eligible", ticker, ticker)
-        weights = self._choose(situation, date)
-        change = pd.DataFrame({"weight_before": held, "weight_after": weights}, dtype=float)
-        self._changes[date] = change
-        self.ever_held.update(change.index)
-        costs = situation.costs
-        cost_bps = pd.Series(1e4 * over(costs.rate, change.index), change.index)
-        cost = cost_of_trading(held, weights, cost_bps, costs.fee)
-        if cost >= 1:
-            raise InfeasibleError(f"On {day(date)}: the fees are more than the portfolio is worth.")
-        return weights, cost
 
-    def _choose(self, situation: Situation, date: Any) -> pd.Series:
-        """Return the best weights. If no basket meets the mandate, keep what can be kept."""
-        k = self.k
-        # A day may offer fewer stocks than the user's file has columns.
-        if k <= self.market.prices.shape[1] + len(self.market.left_out):
-            k = min(k, len(situation.tickers))
-        try:
-            decision = decide(situation, k, self.search)
-        except InfeasibleError as error:
-            kept = situation.held.drop(list(situation.forced))
-            if kept.empty:
-                raise InfeasibleError(f"On {day(date)}: {error}") from None
-            self._record(date, "holdings-kept", str(error))
-            return kept * (situation.held.sum() / kept.sum())
-        self._events += [(date, finding) for finding in decision.waived]
-        return decision.basket
-
-    def note_ended_prices(self, weights: pd.Series, last: int) -> None:
-        """Record the stocks of the last portfolio whose prices end before the backtest does."""
-        prices = self.market.prices[weights.index[weights > 0]].iloc[: last + 1]
-        for ticker in prices.columns[prices.iloc[-1].isna()]:
-            detail = f"{ticker} (last price on {day(prices[ticker].last_valid_index())})"
-            self._record(prices.index[-1], "forced-sale", detail, ticker)
-
-    def trades(self) -> pd.DataFrame:
-        """Return the table `Backtest.trades`."""
-        table = pd.concat(self._changes, names=["date", "ticker"]).fillna(0.0)
-        return table[(table["weight_after"] - table["weight_before"]).abs() > 1e-12]
-
-    def event_table(self) -> pd.DataFrame:
-        """Return the table `Backtest.events`."""
-        rows = [(date, EVENTS[event.kind], str(event)) for date, event in self._events]
-        return pd.DataFrame(rows, columns=["date", "event", "detail"])
-
-    def warnings(self) -> list[Finding]:
-        """Return one finding for each kind that the decisions met, and for each kind of event."""
-        relevant = [
-            (date, shortened)
-            for date, finding in self._findings
-            for shortened in ranked([finding], stocks=self.ever_held)
-        ]
-        decisions = len(self._changes)
-        merged = []
-        for seen in _by_kind(relevant):
-            distinct = list(dict.fromkeys(finding for _, finding in seen))
-            if len(seen) == len(distinct) * decisions:  # every decision met the same ones
-                merged += distinct
-            else:
-                count = len({date for date, _ in seen})
-                text = f"At {count} of {decisions} decisions; the first: {distinct[0].fact}"
-                merged.append(_merged(text, seen))
-        for seen in _by_kind(self._events):
-            dated = [f"{day(date)} {event}" for date, event in seen]
-            _, first = seen[0]
-            merged.append(_merged(f"{EVENTS[first.kind]}: {listing(dated)}", seen))
-        return merged
-
-    def _record(self, date: Any, kind: str, detail: str, *tickers: str) -> None:
-        self._events.append((date, Finding(detail, kind=kind, tickers=tickers)))
+def _summed_up(remarks: Dated, events: Dated, held: set[str], decisions: int) -> Iterator[Finding]:
+    """Yield a finding for each kind of remark on the stocks `held`, and for each kind of event."""
+    relevant = [(date, short) for date, whole in remarks for short in ranked([whole], stocks=held)]
+    for seen in _by_kind(relevant):
+        distinct = list(dict.fromkeys(finding for _, finding in seen))
+        if len(seen) == len(distinct) * decisions:  # every decision met the same ones
+            yield from distinct
+        else:
+            count = len({date for date, _ in seen})
+            yield _merged(
+                f"At {count} of {decisions} decisions; the first: {distinct[0].fact}", seen
+            )
+    for seen in _by_kind(events):
+        dated = [f"{day(date)} {event}" for date, event in seen]
+        _, first = seen[0]
+        yield _merged(f"{EVENTS[first.kind]}: {listing(dated)}", seen)
 
 
 def _by_kind(dated: Dated) -> list[Dated]:
@@ -428,3 +383,67 @@ def _merged(text: str, seen: Dated) -> Finding:
         tickers=(ticker for finding in findings for ticker in finding.tickers),
         advice=findings[0].advice,
     )
+
+
+def replay(
+    market: Market,
+    rows: Sequence[int],
+    last_row: int,
+    choose: Callable[[int, pd.Series | None], pd.Series],
+    *,
+    cost_bps: float = 0.0,
+    held: pd.Series | None = None,
+) -> Track:
+    """Buy the chosen weights at the close of each decision day, and hold them until the next.
+
+    A stock keeps its last price through a gap, and one whose price ends at zero is a total loss.
+    A trade's cost shows in the next period's return.
+
+    Args:
+        market: The prices and the index.
+        rows: The rows of the decision days, in order.
+        last_row: The row to whose close the last portfolio is held.
+        choose: A function ``(row, held) -> weights by ticker``. It is given what the last weights
+            have drifted to, or None for a start from cash. What the weights leave is cash.
+        cost_bps: The cost of trading, in basis points of the value traded. The default is 0.
+        held: The weights before the first decision. The default is all cash.
+
+    Returns:
+        The `Track` of returns, weights, turnover and costs.
+
+    Example:
+        >>> import pandas as pd
+        >>> from indextrack.portfolio.backtesting import replay
+        >>> from indextrack import load_market
+        >>> halves = pd.Series({"SIM001": 0.5, "SIM002": 0.5})
+        >>> track = replay(load_market("simulated:stocks=20"), [10, 20], 30, lambda *_: halves)
+        >>> len(track.returns), len(track.weights)
+        (20, 2)
+    """
+    ledger = Ledger(market, held)
+    for row, end in holding_periods(market, rows, last_row):
+        weights = choose(row, ledger.held)
+        cost = _cost_of_trading(ledger.held, weights, cost_bps / 1e4) if cost_bps else 0.0
+        ledger.hold(weights, row, end, cost)
+    return ledger.track()
+
+
+def _cost_of_trading(
+    held: pd.Series | None, weights: pd.Series, rate: float | ByStock, fee: float = 0.0
+) -> float:
+    """Return the fraction c of the portfolio that pays for moving from `held` to `weights`.
+
+    `rate` is a fraction of the value traded. `fee` is a fraction of the portfolio, paid for each
+    weight that changes. Only 1 - c is left to invest, so
+
+        c = fees + sum of rate * |(1 - c) weights - held|.
+    """
+    after, before = weights.align(0 * weights if held is None else held, fill_value=0)
+    rates = np.full(len(after), over(rate, after.index))
+    new = after.to_numpy()
+    old = before.to_numpy()
+    fees = fee * np.count_nonzero(np.abs(new - old) > TOLERANCE)
+    cost = 0.0
+    for _ in range(20):  # each pass shrinks the error by the rate, a tenth at most
+        cost = fees + rates @ np.abs((1 - cost) * new - old)
+    return float(cost)

@@ -1,16 +1,13 @@
 """One decision: the weights that a search finds in a situation, checked against its rules."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from indextrack.portfolio.rules import Rule, Weights, limits_of
-from indextrack.portfolio.rules.base import breaches_of, over
-from indextrack.portfolio.rules.holding import IssuerRule, LargeWeights
-from indextrack.portfolio.rules.trading import Freeze, NoPurchase, NoSale, Swaps, Turnover
+from indextrack.portfolio.rules.base import Rule, Weights, breaches_of, over
+from indextrack.portfolio.rules.kinds import Ban, Cap, LargeWeights, Swaps, Turnover
 from indextrack.portfolio.situation import Situation
 from indextrack.portfolio.trade_list import Trades
 from indextrack.solvers import Search, Solution
@@ -25,7 +22,6 @@ from indextrack_core.threads import progress
 _MOST_REMEDIES = 20  # in one decision; one or two are usual
 _PROOF_SECONDS = 2.0  # a rule is named in a clash if the proof without it takes longer
 
-Way = TypeVar("Way")
 Remedies = list[list[Rule]]  # sets of further rules, any one of which would mend a decision
 
 
@@ -68,7 +64,9 @@ class Decision:
 
 
 def best_of(
-    ways: Iterable[Way], attempt: Callable[[Way], Decision], loss: Callable[[Decision], float]
+    ways: Iterable[Situation],
+    attempt: Callable[[Situation], Decision],
+    loss: Callable[[Decision], float],
 ) -> Decision:
     """Return the decision with the least loss. If no way leads to one, raise the first refusal."""
     decisions = []
@@ -121,21 +119,23 @@ def _objective(decision: Decision) -> float:
     return situation.limits.objective(situation.problem.q, decision.weights / situation.invested)
 
 
-def _chosen_trades(decision: Decision) -> pd.Index:
-    return decision.ordered.difference(list(decision.situation.forced))
+def _traded_with_gaps(decision: Decision) -> list[str]:
+    """Return the stocks with missing prices that are traded by choice."""
+    chosen = decision.ordered.difference(list(decision.situation.forced))
+    return [ticker for ticker in chosen if ticker in decision.situation.gaps]
 
 
 def _unknown_traded(decision: Decision) -> Remedies:
     """A held stock is left alone if the model knows too little about it."""
-    stocks = tuple(t for t in _chosen_trades(decision) if decision.situation.gaps.get(t))
-    return [[Freeze("gap", "missing prices", stocks, stated=False)]] if stocks else []
+    stocks = [ticker for ticker in _traded_with_gaps(decision) if decision.situation.gaps[ticker]]
+    ban = Ban("gap", "missing prices", stocks, purchases=True, sales=True, stated=False)
+    return [[ban]] if stocks else []
 
 
 def _gap_sold(decision: Decision) -> Remedies:
     """A held stock with missing prices is not sold out by choice."""
-    sold_out = _chosen_trades(decision).difference(decision.basket.index)
-    stocks = tuple(ticker for ticker in sold_out if ticker in decision.situation.gaps)
-    return [[NoSale("gap", "missing prices", stocks, stated=False)]] if stocks else []
+    stocks = [ticker for ticker in _traded_with_gaps(decision) if ticker not in decision.basket]
+    return [[Ban("gap", "missing prices", stocks, sales=True, stated=False)]] if stocks else []
 
 
 def _twin_bought(decision: Decision) -> Remedies:
@@ -155,11 +155,11 @@ def _twin_bought(decision: Decision) -> Remedies:
         return []
     twins = tuple(bought[situation.are_twins(bought, sold).any(axis=1)])
     text = f"no sale of a stock to buy its twin ({listing(twins)})"
-    return [[NoPurchase("twins", text, twins)]] if twins else []
+    return [[Ban("twins", text, twins, purchases=True)]] if twins else []
 
 
 def _is_over(rule: Rule, decision: Decision) -> bool:
-    has_issuers = isinstance(rule, IssuerRule) and bool(rule.issuers)
+    has_issuers = isinstance(rule, Cap) and bool(rule.issuers)
     return has_issuers and not rule.check(decision.after).passed
 
 
@@ -174,7 +174,8 @@ def _issuer_over_limit(decision: Decision) -> Remedies:
 
 def _require_no_forced_sale_of_kept(situation: Situation) -> None:
     for rule in situation.rules:
-        if isinstance(rule, NoSale) and (both := [t for t in rule.stocks if t in situation.forced]):
+        kept = rule.stocks if isinstance(rule, Ban) and rule.sales else ()
+        if both := [ticker for ticker in kept if ticker in situation.forced]:
             named = ", ".join(f"{ticker} ({situation.forced[ticker]})" for ticker in both)
             raise ImpossibleError(
                 f"The mandate is impossible: {rule.text} forbids sales that must be made: {named}."
@@ -258,30 +259,27 @@ def _search(situation: Situation, k: int, search: Search) -> Decision:
 def _name_clash(situation: Situation, k: int, proof: ImpossibleError) -> ImpossibleError:
     """Return `proof` with the rules that it needs: each one that it can do without is dropped."""
 
-    def impossible(rules: Sequence[Rule], k: int) -> bool:
+    def impossible(situation: Situation, k: int) -> bool:
         nonlocal proof
         try:
-            feasible_weights(limits_of(rules, situation.tickers, situation.held), k, _PROOF_SECONDS)
+            feasible_weights(situation.limits, k, _PROOF_SECONDS)
         except ImpossibleError as smaller:
             proof = smaller
             return True
         return False
 
-    rules = list(situation.rules)
     everyone = len(situation.tickers)
     with progress("Finding the rules that clash"):
-        if impossible(rules, everyone):
+        if impossible(situation, everyone):
             k = everyone
         for rule in situation.rules:
-            others = [other for other in rules if other is not rule]
-            if impossible(others, k):
-                rules = others
-    named = list(dict.fromkeys(rule.text for rule in rules))
+            if impossible(fewer := situation.without(rule), k):
+                situation = fewer
+    named = list(dict.fromkeys(rule.text for rule in situation.rules))
     if k < everyone:
         named.insert(0, f"k = {k}")
     lead = "This rule cannot be met" if len(named) == 1 else "These rules clash"
     text = f"{proof} {lead}: {'; '.join(named)}."
-    limits = limits_of(rules, situation.tickers, situation.held)
-    if len(stuck := situation.tickers[limits.include & limits.exclude]):
+    if len(stuck := situation.tickers[situation.limits.include & situation.limits.exclude]):
         text += f" They clash over {listing(stuck)}."
     return ImpossibleError(text)

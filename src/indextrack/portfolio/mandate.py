@@ -6,13 +6,14 @@ import os
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
-from indextrack.data import match_tickers, read_sectors
+from indextrack.data import match_tickers
 from indextrack.data.readers.lists import read_labels, read_tickers, read_values
 from indextrack.data.tickers import lookalikes
 from indextrack.support.errors import DataError, InfeasibleError, InputError, suggestion
@@ -20,15 +21,13 @@ from indextrack.support.findings import Finding, Severity, listing
 
 VERSION = 1  # of the file format
 
-# A key is read and checked according to the lists that it is in.
-_TICKER_LISTS = ("include", "exclude", "keep", "freeze", "universe")  # each may be a file
-_BANDS = ("sector_band", "active_band")
-_FRACTIONS = ("min_weight", "max_weight", "max_turnover", "cash_buffer", *_BANDS)
-_AMOUNTS = ("max_swaps", "cost_bps", "cost_aversion", "min_trade", "fee", "lot")
-_SWITCHES = ("sell", "ucits", "turnover_counts_cash", "benchmark_only")
-_BY_STOCK = ("min_weight", "max_weight", "cost_bps", "lot")
-_STRICT = ("include", "keep", "freeze", "stocks")  # the others may cover more than one index
+# A key is read and checked according to its type: one of these, or float, int or bool.
+Fraction = Annotated[float, "of the portfolio"]
+Labels = Annotated[Any, "by ticker, or a file"]
+Tickers = Annotated[Sequence[str], "or a file"]  # they may cover more than one index
+KnownTickers = Annotated[Sequence[str], "with prices, or a file"]  # an unknown one is refused
 
+_BY_STOCK = ("min_weight", "max_weight", "cost_bps", "lot")  # the keys that a stock may override
 _MOST_NAMED = 200  # unknown names in a warning; an error lists them all
 _SUGGESTED = 10  # names for which a near spelling is sought, which is slow
 
@@ -124,23 +123,23 @@ class Mandate:
         {'AAPL': 1}
     """
 
-    min_weight: float = 0.0
-    max_weight: float = 1.0
-    include: Sequence[str] = ()
-    exclude: Sequence[str] = ()
+    min_weight: Fraction = 0.0
+    max_weight: Fraction = 1.0
+    include: KnownTickers = ()
+    exclude: Tickers = ()
     max_swaps: int | None = None
-    max_turnover: float | None = None
+    max_turnover: Fraction | None = None
     cost_bps: float = 0.0
     cost_aversion: float = 10.0
-    sectors: Any = None
-    sector_band: float | None = None
+    sectors: Labels = None
+    sector_band: Fraction | None = None
     constraints: Sequence[Constraint] = ()
     _: KW_ONLY
-    universe: Any = None
-    keep: Sequence[str] = ()
+    universe: Tickers | None = None
+    keep: KnownTickers = ()
     sell: bool = True
     ucits: bool = False
-    cash_buffer: float = 0.0
+    cash_buffer: Fraction = 0.0
     min_trade: float = 0.0
     fee: float = 0.0
     lot: int = 1
@@ -148,30 +147,19 @@ class Mandate:
     sector_bands: Mapping[str, float] = field(default_factory=dict)
     turnover_counts_cash: bool = True
     benchmark_only: bool = False
-    freeze: Sequence[str] = ()
-    issuers: Any = None
-    active_band: float | None = None
+    freeze: KnownTickers = ()
+    issuers: Labels = None
+    active_band: Fraction | None = None
     files: tuple[str, ...] = ()
     warnings: tuple[Finding, ...] = ()
 
     def __post_init__(self) -> None:
-        for key in (*_FRACTIONS, *_AMOUNTS):
-            if getattr(self, key) is not None or getattr(Mandate, key) is not None:
-                _require_number(key, getattr(self, key))
-        for key in _SWITCHES:
-            if not isinstance(getattr(self, key), bool | np.bool_):
-                raise InputError(f"{key} must be true or false, got {getattr(self, key)!r}")
+        for key in fields(self):
+            if (value := getattr(self, key.name)) is not None or key.default is not None:
+                self._set(key.name, self._read(key.name, value))
         _require_bounds(self.min_weight, self.max_weight)
         self._check_stocks()
-        self._read_sectors()
-        if self.issuers is not None:
-            self._note_file(self.issuers)
-            self._set("issuers", read_labels(self.issuers, "issuer"))
-        for key in _TICKER_LISTS:
-            if key != "universe" or self.universe is not None:
-                self._read_tickers(key)
-        constraints = _as_tuple("constraints", self.constraints, Constraint, "Constraint objects")
-        self._set("constraints", constraints)
+        self._read_sector_bands()
 
     def overrides(self, key: str) -> dict[str, float]:
         """Return, by ticker, the values that `stocks` gives to `key`, such as ``"max_weight"``."""
@@ -188,19 +176,23 @@ class Mandate:
     def _set(self, key: str, value: object) -> None:
         object.__setattr__(self, key, value)
 
-    def _note_file(self, source: object) -> bool:
-        """Tell whether `source` is a path, and if so add it to `files`."""
-        if isinstance(source, str | os.PathLike):
-            self._set("files", (*self.files, os.fspath(source)))
-            return True
-        return False
-
-    def _read_tickers(self, key: str) -> None:
-        given = getattr(self, key)
-        if self._note_file(given) and os.path.isfile(given):
-            given = read_tickers(given)
-        example = 'tickers, such as ["AAPL"], or a file that exists'
-        self._set(key, _as_tuple(key, given, str, example))
+    def _read(self, key: str, value: Any) -> Any:
+        """Return a key's value after checking it, or what is in the file that it names."""
+        is_file = isinstance(value, str | os.PathLike)
+        if is_file and key in _keys(Labels, Tickers, KnownTickers):
+            self._set("files", (*self.files, os.fspath(value)))
+        if key in _keys(Labels):
+            return read_labels(value, key.removesuffix("s"))
+        if key in _keys(Tickers, KnownTickers):
+            tickers = read_tickers(value) if is_file and os.path.isfile(value) else value
+            return _as_tuple(key, tickers, str, 'tickers, such as ["AAPL"], or a file that exists')
+        if key == "constraints":
+            return _as_tuple(key, value, Constraint, "Constraint objects")
+        if key in _keys(Fraction, float, int):
+            _require_number(key, value)
+        if key in _keys(bool) and not isinstance(value, bool | np.bool_):
+            raise InputError(f"{key} must be true or false, got {value!r}")
+        return value
 
     def _check_stocks(self) -> None:
         _require_table("stocks", self.stocks, "AAPL = { max_weight = 0.07 }")
@@ -210,22 +202,20 @@ class Mandate:
                 for key, value in own.items():
                     if isinstance(value, Mapping):  # TOML reads BRK.B as a table within a table
                         raise InputError(f'put a ticker with a dot in quotes: "{ticker}.{key}"')
-                    _require_key(key, _BY_STOCK)
+                    _require_keys([key], _BY_STOCK)
                     _require_number(key, value)
                 floor = own.get("min_weight", self.min_weight)
                 _require_bounds(floor, own.get("max_weight", self.max_weight))
             except InputError as error:
                 raise InputError(f"stocks.{ticker}: {error}") from None
 
-    def _read_sectors(self) -> None:
+    def _read_sector_bands(self) -> None:
         _require_table("sector_bands", self.sector_bands, "Energy = 0.10")
         if self.sectors is None:
             if self.sector_band is not None or self.sector_bands:
                 key = "sector_bands" if self.sector_bands else "sector_band"
                 raise InputError(f'{key} needs sectors, such as sectors = "sectors.csv"')
             return
-        self._note_file(self.sectors)
-        self._set("sectors", read_sectors(self.sectors))
         spelling = {sector.lower(): sector for sector in self.sectors}
         if unknown := [name for name in self.sector_bands if name.lower() not in spelling]:
             raise InputError(
@@ -241,11 +231,18 @@ class Mandate:
         self._set("sector_bands", bands)
 
 
-def _require_key(key: str, known: Sequence[str]) -> None:
+@cache
+def _keys(*types: Any) -> list[str]:
+    """Return the keys of a mandate that have one of `types`, whether or not they may be None."""
+    return [key.name for key in fields(Mandate) if key.type in (*types, *(x | None for x in types))]
+
+
+def _require_keys(given: Iterable[str], known: Sequence[str]) -> None:
     """Refuse a key that is not among those `known`."""
-    if key not in known:
-        hint = suggestion(key, known) or f" The keys are {', '.join(known)}."
-        raise InputError(f"unknown key {key!r}.{hint}")
+    for key in given:
+        if key not in known:
+            hint = suggestion(key, known) or f" The keys are {', '.join(known)}."
+            raise InputError(f"unknown key {key!r}.{hint}")
 
 
 def _is_number(value: object) -> bool:
@@ -254,10 +251,10 @@ def _is_number(value: object) -> bool:
 
 def _require_number(key: str, value: Any) -> None:
     if not (_is_number(value) and 0 <= value < math.inf):
-        hint = ": write 8% as 0.08" if key in _FRACTIONS else ""
+        hint = ": write 8% as 0.08" if key in _keys(Fraction) else ""
         raise InputError(f"{key} must be a number, 0 or more, got {value!r}{hint}")
     # A floor, band or buffer of 100% makes no sense, so there 1 too is a slip for 1%.
-    if key in _FRACTIONS and (value > 1 or (value == 1 and not key.startswith("max"))):
+    if key in _keys(Fraction) and (value > 1 or (value == 1 and not key.startswith("max"))):
         raise InputError(
             f"{key} = {value:g} must be a fraction of the portfolio, not a percentage. "
             f"Did you mean {value / 100:g}?"
@@ -350,26 +347,22 @@ def _from_toml(given: dict[str, Any], path: Path, sectors: Any) -> Mandate:
         empty = Finding(text, kind="empty-mandate", severity=Severity.SERIOUS)
         return Mandate(sectors=sectors, warnings=(empty,))
     keys = [key.name for key in fields(Mandate) if key.name not in ("files", "warnings")]
-    for key in given:
-        _require_key(key, keys)
+    _require_keys(given, keys)
     for heading in ("stocks", "sector_bands"):  # in TOML, what is below a heading belongs to it
         table = given.get(heading)
         if isinstance(table, dict) and (stray := [key for key in table if key in keys]):
             raise InputError(f"move {', '.join(stray)} above the heading [{heading}]")
-    for key in given.keys() & {"sectors", "issuers"}:
-        given[key] = _beside(path, key, given[key])
+    for key, value in given.items():
+        if key in _keys(Labels) or (key in _keys(Tickers, KnownTickers) and isinstance(value, str)):
+            given[key] = _beside(path, key, value)
     given.setdefault("sectors", sectors)
-    for key in _TICKER_LISTS:
-        if isinstance(given.get(key), str):
-            given[key] = _beside(path, key, given[key])
     tables = given.pop("constraints", [])
     if not (isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
         raise InputError("each constraint needs the heading [[constraints]], in double brackets")
     constraints = []
     files = []
     for table in tables:
-        for key in table:
-            _require_key(key, ("name", "file", "lower", "upper"))
+        _require_keys(table, ("name", "file", "lower", "upper"))
         file = _beside(path, "a constraint's file", table.pop("file", None))
         constraints.append(Constraint(read_values(file), **({"name": file.stem} | table)))
         files.append(str(file))
@@ -383,26 +376,41 @@ def _beside(path: Path, what: str, name: object) -> Path:
 
 
 def respelled_mandate(
-    mandate: Mandate, priced: Sequence[str], held: Iterable[str] = ()
+    mandate: Mandate, priced: Sequence[str], held: Iterable[str]
 ) -> tuple[Mandate, list[Finding]]:
     """Return the mandate with its tickers spelled as in `priced`, and warnings of unknown ones.
 
-    Under the keys in `_STRICT` an unknown ticker is an error, which names them all. A stock that
-    is `held` is known, even without prices.
+    In `stocks` and in `KnownTickers` an unknown ticker is an error, which names them all. A stock
+    that is `held` is known, even without prices.
     """
-    named = {key: list(getattr(mandate, key) or ()) for key in (*_TICKER_LISTS, "stocks")}
+    lists = [key for key in _keys(Tickers, KnownTickers) if getattr(mandate, key)]
+    named = {key: list(getattr(mandate, key)) for key in (*lists, "stocks")}
     if mandate.issuers is not None:  # only an issuer of several stocks changes anything
         shared = mandate.issuers.duplicated(keep=False) | mandate.issuers.isin(priced)
         named["issuers"] = list(mandate.issuers.index[shared])
-    for name, constraint in mandate.named_constraints().items():
-        named[f"constraint ({name})"] = list(constraint.coefficients.keys())
+    constraints = {f"constraint ({name})": x for name, x in mandate.named_constraints().items()}
+    named |= {key: list(given.coefficients.keys()) for key, given in constraints.items()}
     everyone = [name for names in named.values() for name in names]
     if not everyone:
         return mandate, []
     known = list(dict.fromkeys([*priced, *held]))
     spelling = match_tickers(everyone, known)
     warnings = _unknown_names(named, spelling, known)
-    return _with_spelling(mandate, spelling), warnings
+
+    changes: dict[str, Any] = {
+        key: [spelling[name] for name in named[key] if name in spelling] for key in lists
+    }
+    if both := sorted({*changes.get("include", ())} & {*changes.get("exclude", ())}):
+        raise InfeasibleError(f"include clashes with exclude: both name {listing(both)}.")
+    changes["stocks"] = _by_known_ticker("stocks", mandate.stocks, spelling)
+    if mandate.issuers is not None:
+        changes["issuers"] = mandate.issuers.rename(spelling)
+    changes["constraints"] = []
+    for key, given in constraints.items():
+        if not (values := _by_known_ticker(key, given.coefficients, spelling)):
+            raise InputError(f"{key}: none of its tickers has prices: {listing(named[key])}.")
+        changes["constraints"].append(replace(given, coefficients=values))
+    return replace(mandate, **changes), warnings
 
 
 def _unknown_names(
@@ -415,7 +423,7 @@ def _unknown_names(
         unknown = [name for name in dict.fromkeys(names) if name not in spelling]
         if not unknown:
             continue
-        if key in _STRICT:
+        if key in (*_keys(KnownTickers), "stocks"):
             errors.append(f"{key}: {_describe(unknown, known, len(unknown))}")
         elif doubtful := _in_doubt(unknown, {spelling.get(name) for name in names}, known):
             errors.append(
@@ -450,28 +458,6 @@ def _describe(unknown: list[str], known: list[str], most: int) -> str:
         names.append(f"{name!r} ({hint})" if hint else repr(name))
     more = f" and {len(unknown) - most:,} more" if len(unknown) > most else ""
     return f"unknown tickers {', '.join(names)}{more}."
-
-
-def _with_spelling(mandate: Mandate, spelling: dict[str, str]) -> Mandate:
-    changes: dict[str, Any] = {
-        key: [spelling[name] for name in names if name in spelling]
-        for key in _TICKER_LISTS
-        if (names := getattr(mandate, key)) is not None
-    }
-    if both := sorted({*changes["include"]} & {*changes["exclude"]}):
-        raise InfeasibleError(f"include clashes with exclude: both name {listing(both)}.")
-    changes["stocks"] = _by_known_ticker("stocks", mandate.stocks, spelling)
-    if mandate.issuers is not None:
-        changes["issuers"] = mandate.issuers.rename(spelling)
-    constraints = []
-    for name, given in mandate.named_constraints().items():
-        key = f"constraint ({name})"
-        if not (values := _by_known_ticker(key, given.coefficients, spelling)):
-            raise InputError(
-                f"{key}: none of its tickers has prices: {listing(given.coefficients.keys())}."
-            )
-        constraints.append(replace(given, coefficients=values))
-    return replace(mandate, constraints=constraints, **changes)
 
 
 def _by_known_ticker(key: str, table: Any, spelling: dict[str, str]) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from indextrack.data import Market
 from indextrack.data.targets import postdated
 from indextrack.portfolio.account import Account
 from indextrack.portfolio.decision import Decision
-from indextrack.portfolio.rules import Weights
-from indextrack.portfolio.rules.trading import NoPurchase
+from indextrack.portfolio.rules.base import Weights
+from indextrack.portfolio.rules.kinds import Ban
 from indextrack.portfolio.situation import Situation
 from indextrack.risk.model import Model
 from indextrack.solvers.limits import TOKEN_WEIGHT, TOLERANCE
@@ -113,12 +113,12 @@ def _on_rules(decision: Decision) -> Iterator[Finding]:
             )
             yield Finding(text, kind="no-coefficient", severity=Severity.SERIOUS, tickers=unlisted)
     for rule in situation.rules:
-        if isinstance(rule, NoPurchase) and rule.name == "twins":
+        if isinstance(rule, Ban) and rule.key == "twins":
             text = (
                 f"Not bought, as a near copy would be sold to pay for it: {listing(rule.stocks)}."
             )
             yield Finding(text, kind="twin", severity=Severity.NOTE, tickers=rule.stocks)
-    if any(rule.name == "lot" for rule in situation.rules):
+    if any(rule.key == "lot" for rule in situation.rules):
         text = "The money is too little for the best basket, so this is one that it can buy."
         yield Finding(text, kind="little-money", severity=Severity.NOTE)
 

@@ -13,8 +13,7 @@ from indextrack.portfolio import gate, remarks, summary
 from indextrack.portfolio.mandate import Mandate, as_mandate
 from indextrack.portfolio.opening import open_account
 from indextrack.portfolio.request import as_market
-from indextrack.portfolio.rules import Check
-from indextrack.portfolio.rules.base import breaches_of
+from indextrack.portfolio.rules.base import Check, breaches_of
 from indextrack.portfolio.situation import Situation, situation_on
 from indextrack.risk.forecast import Forecast, calibrated, fit_risk, outlook
 from indextrack.risk.model import Model

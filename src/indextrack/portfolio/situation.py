@@ -1,5 +1,6 @@
 """What is known on a decision day: the prices, the model's matrix, the holdings and the rules."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,9 +12,8 @@ from indextrack.data.checks import STALE
 from indextrack.data.order_prices import WILD, bridged, last_priced, wild_moves
 from indextrack.data.targets import respelled_weights
 from indextrack.portfolio.mandate import Mandate, respelled_mandate
-from indextrack.portfolio.rules import Check, Rule, Weights, limits_of
-from indextrack.portfolio.rules.holding import CashBuffer, Exclude, IssuerRule, holding_rules
-from indextrack.portfolio.rules.trading import Costs, NoPurchase, Turnover, costs_of, trading_rules
+from indextrack.portfolio.rules import kinds, rules_in
+from indextrack.portfolio.rules.base import Check, Rule, Weights
 from indextrack.risk.index_weights import off_index, unweighted
 from indextrack.risk.model import Model, build_problem
 from indextrack.solvers.limits import TOLERANCE, Limits
@@ -62,18 +62,34 @@ class Situation:
 
     @cached_property
     def limits(self) -> Limits:
-        """The rules, as a solver takes them."""
-        return limits_of(self.rules, self.tickers, self.held)
+        """The rules, as a solver takes them. A stock whose bounds leave no weight is excluded."""
+        steering = (r for r in self.rules if not isinstance(r, kinds.Exclude | kinds.CashBuffer))
+        limits = replace(
+            Limits.none(len(self.tickers)),
+            held=self.held.reindex(self.tickers, fill_value=0.0).to_numpy(float),
+            gone=float(self.held.drop(self.tickers, errors="ignore").sum()),
+            names=tuple(dict.fromkeys(rule.key for rule in steering)),
+        )
+        for rule in sorted(self.rules, key=lambda rule: isinstance(rule, kinds.CashBuffer)):
+            limits = rule.restrict(limits, self.tickers)
+        exclude = limits.exclude | (limits.floors > limits.caps + 1e-9) | (limits.caps == 0)
+        # An excluded stock's own bounds would only make the limits look binding.
+        caps = np.where(exclude, limits.caps.max(initial=0, where=~exclude), limits.caps)
+        floors = np.where(exclude, limits.floors.min(initial=1, where=~exclude), limits.floors)
+        return replace(limits, exclude=exclude, caps=caps, floors=np.minimum(floors, caps))
 
     @cached_property
     def benchmark(self) -> pd.Series:
         """The index's weights, by ticker."""
-        return _benchmark(self.window, self.problem)
+        weights = self.problem.benchmark
+        if weights is None:  # "direct" has no weights of its own
+            weights = build_problem(self.window, Model(covariance="ewma")).benchmark
+        return pd.Series(weights, self.window.tickers)
 
     @property
     def invested(self) -> float:
         """The fraction of the portfolio that the search puts into stocks."""
-        return next((rule.invested for rule in self.rules if isinstance(rule, CashBuffer)), 1.0)
+        return next((r.invested for r in self.rules if isinstance(r, kinds.CashBuffer)), 1.0)
 
     @property
     def absent(self) -> tuple[str, ...]:
@@ -81,22 +97,28 @@ class Situation:
         return tuple(ticker for ticker in self.mandate.include if ticker not in self.tickers)
 
     @property
-    def costs(self) -> Costs:
+    def costs(self) -> kinds.Costs:
         """What trading costs."""
-        return costs_of(self.mandate, self.value)
+        return kinds.costs_of(self.mandate, self.value)
 
     def with_rules(self, *rules: Rule) -> "Situation":
         """Return the same situation with more rules."""
         return replace(self, rules=(*self.rules, *rules))
 
+    def without(self, *rules: Rule) -> "Situation":
+        """Return the same situation with fewer rules."""
+        return replace(self, rules=tuple(rule for rule in self.rules if rule not in rules))
+
     def investing(self, invested: float) -> "Situation":
         """Return the same situation, with the fraction `invested` to be put into stocks."""
         rules = [
-            replace(rule, flow=invested - self.held.sum()) if isinstance(rule, Turnover) else rule
+            replace(rule, flow=invested - self.held.sum())
+            if isinstance(rule, kinds.Turnover)
+            else rule
             for rule in self.rules
-            if not isinstance(rule, CashBuffer)
+            if not isinstance(rule, kinds.CashBuffer)
         ]
-        return replace(self, rules=(*rules, CashBuffer.of(self.mandate, invested)))
+        return replace(self, rules=(*rules, kinds.CashBuffer.of(self.mandate, invested)))
 
     def in_sample(self, weights: pd.Series) -> tuple[float, Floats]:
         """Return the model's tracking error of `weights`, and their returns less the index's.
@@ -143,10 +165,10 @@ class Situation:
         twins = self.twin_issuers(weights)
         return [
             replace(rule, issuers=twins)
-            if twins and isinstance(rule, IssuerRule) and rule.key == "ucits"
+            if twins and isinstance(rule, kinds.Cap) and rule.key == "ucits"
             else rule
             for rule in self.rules
-            if rule.stated and not isinstance(rule, Costs)
+            if rule.stated and not isinstance(rule, kinds.Costs)
         ]
 
     def check(self, weights: Weights, *, trades: bool = True) -> tuple[Check, ...]:
@@ -178,33 +200,15 @@ def situation_on(
     problem = build_problem(window, model)
     tickers = pd.Index(window.tickers)
     warnings += [*unknown, *window.warnings, *problem.warnings]
-    warnings += _about_benchmark(window, model, problem, mandate)
-    warnings += _unapplied(mandate, value)
-
+    warnings += _caveats(window, model, problem, mandate, value)
     sectors = None if mandate.sectors is None else _sectors(mandate, tickers)
-    has_bands = sectors is not None or mandate.active_band is not None
-    benchmark = _benchmark(window, problem) if has_bands else pd.Series(np.nan, tickers)
-    invested = _invested(mandate, held, value)
-    rules = [
-        *holding_rules(mandate, sectors, benchmark),
-        *trading_rules(mandate, tickers, held, value, invested),
-    ]
-    if window.stopped:
-        text = f"the ban on buying a stock whose price has stopped ({listing(window.stopped)})"
-        rules.append(NoPurchase("stopped price", text, window.stopped, stated=False))
-    if invested != 1:
-        rules.append(CashBuffer.of(mandate, invested))
-    outside: tuple[str, ...] = ()
-    if mandate.benchmark_only:
-        outside = _outside_benchmark(market, model)
-        words = "Only the benchmark's stocks are held"
-        rules.append(Exclude("benchmark_only", "benchmark_only", outside, words=words))
+    outside = _outside_benchmark(market, model) if mandate.benchmark_only else ()
     must_go = held.index.difference(tickers.difference([*mandate.exclude, *outside]))
-    return Situation(
+    situation = Situation(
         window=window,
         problem=problem,
         mandate=mandate,
-        rules=tuple(rules),
+        rules=(),
         held=held,
         value=value,
         forced={ticker: _why_sold(market, row, ticker, mandate, outside) for ticker in must_go},
@@ -212,6 +216,14 @@ def situation_on(
         sectors=sectors,
         warnings=tuple(warnings),
     )
+    situation = situation.with_rules(*rules_in(situation))
+    if (invested := _invested(mandate, held, value)) != 1:
+        situation = situation.investing(invested)
+    if mandate.benchmark_only:
+        words = "Only the benchmark's stocks are held"
+        rule = kinds.Exclude("benchmark_only", "benchmark_only", outside, words=words)
+        situation = situation.with_rules(rule)
+    return situation
 
 
 def _window(
@@ -264,37 +276,23 @@ def _read_with(source: str, table: object) -> list[Finding]:
     return [finding.prefixed(f"{source}. ") for finding in found]
 
 
-def _benchmark(window: Window, problem: Problem) -> pd.Series:
-    weights = problem.benchmark
-    if weights is None:  # "direct" has no weights of its own
-        weights = build_problem(window, Model(covariance="ewma")).benchmark
-    return pd.Series(weights, window.tickers)
-
-
-def _about_benchmark(
-    window: Window, model: Model, problem: Problem, mandate: Mandate
-) -> list[Finding]:
+def _caveats(
+    window: Window, model: Model, problem: Problem, mandate: Mandate, value: float | None
+) -> Iterator[Finding]:
+    """Yield what to know about the benchmark, and about rules in money that cannot be applied."""
     if not isinstance(model.benchmark, str) and problem.benchmark is not None:
-        return [
-            *_read_with("Benchmark", model.benchmark),
-            *([] if mandate.benchmark_only else unweighted(problem.benchmark, window)),
-            *off_index(problem.benchmark, window),
-        ]
-    if mandate.sectors is None:
-        return []
-    text = "The index's sector weights are fitted from prices, and so are noisy."
-    advice = "Give its real weights with --benchmark FILE."
-    return [Finding(text, kind="fitted-sectors", severity=Severity.NOTE, advice=advice)]
-
-
-def _unapplied(mandate: Mandate, value: float | None) -> list[Finding]:
-    """Warn of the rules that are in money, where the portfolio has no size."""
-    given = {"min_trade": mandate.min_trade, "fee": mandate.fee}
-    if value is not None or not any(given.values()):
-        return []
-    keys = ", ".join(key for key, amount in given.items() if amount)
-    text = f"The portfolio's value is not known, so these rules are not applied: {keys}."
-    return [Finding(text, kind="rule-needs-value")]
+        yield from _read_with("Benchmark", model.benchmark)
+        yield from () if mandate.benchmark_only else unweighted(problem.benchmark, window)
+        yield from off_index(problem.benchmark, window)
+    elif mandate.sectors is not None:
+        text = "The index's sector weights are fitted from prices, and so are noisy."
+        advice = "Give its real weights with --benchmark FILE."
+        yield Finding(text, kind="fitted-sectors", severity=Severity.NOTE, advice=advice)
+    if value is None and (keys := [key for key in ("min_trade", "fee") if getattr(mandate, key)]):
+        text = (
+            f"The portfolio's value is not known, so these rules are not applied: {listing(keys)}."
+        )
+        yield Finding(text, kind="rule-needs-value")
 
 
 def _invested(mandate: Mandate, held: pd.Series, value: float | None) -> float:

@@ -1,7 +1,7 @@
 """From a market to a portfolio on one day."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
@@ -14,23 +14,25 @@ from indextrack.data.checks import STEPS
 from indextrack.data.order_prices import last_priced, require_quotes
 from indextrack.portfolio import gate, remarks, summary
 from indextrack.portfolio.account import Account, Statement
-from indextrack.portfolio.decision import Decision
+from indextrack.portfolio.decision import Decision, decide
 from indextrack.portfolio.mandate import Mandate, as_mandate
 from indextrack.portfolio.opening import open_account, spelled
 from indextrack.portfolio.orders import carry_out
 from indextrack.portfolio.request import as_market
 from indextrack.portfolio.review import Review, review_holdings, review_weights
-from indextrack.portfolio.rules.trading import turnover
+from indextrack.portfolio.rules.kinds import turnover
 from indextrack.portfolio.situation import Situation, situation_on
 from indextrack.portfolio.trade_list import Trades
-from indextrack.portfolio.tradeoffs import cost_of_rules, smallest_basket
-from indextrack.risk.forecast import Forecast
+from indextrack.risk.forecast import Forecast, forecast
 from indextrack.risk.model import Model
 from indextrack.solvers import Search
 from indextrack.support.errors import InfeasibleError, InputError, or_default
 from indextrack.support.findings import Finding, day, listing, ranked
 from indextrack_core.holding import mean_squared_error, tracking_error
 from indextrack_core.solution import require_count
+from indextrack_core.threads import progress
+
+_MISSES = 6  # sizes in a row that must miss the target before no smaller one is tried
 
 
 @dataclass(frozen=True, repr=False)
@@ -215,7 +217,7 @@ def solve(
     if k is None:
         assert target_te is not None
         most = len(situation.tickers)
-        k, decision = smallest_basket(lambda k: decision_in(situation, k), most, target_te)
+        k, decision = _smallest_basket(lambda k: decision_in(situation, k), most, target_te)
     else:
         decision = decision_in(situation, k)
     if account and decision.trades:
@@ -248,7 +250,7 @@ def solve(
         k=k,
         seed=search.seed,
         warnings=remarks.announced(warnings),
-        rule_costs=cost_of_rules(situation, k, search) if rule_costs else None,
+        rule_costs=_cost_of_rules(situation, k, search) if rule_costs else None,
     )
 
 
@@ -278,15 +280,9 @@ def _require_k_or_target(k: int | None, target_te: float | None) -> None:
 
 
 def _portfolio(
-    situation: Situation,
-    decision: Decision,
-    account: Account | None,
-    *,
-    k: int,
-    seed: int,
-    warnings: tuple[Finding, ...],
-    rule_costs: pd.DataFrame | None,
+    situation: Situation, decision: Decision, account: Account | None, **others: Any
 ) -> Portfolio:
+    """Return the figures of a decision, with the fields that do not follow from it in `others`."""
     window = situation.window
     left = decision.after
     weights = left.held
@@ -313,15 +309,12 @@ def _portfolio(
         lower_bound=None if found.lower_bound is None else found.lower_bound**0.5,
         proven=found.proven,
         seconds=decision.seconds,
-        seed=seed,
-        warnings=warnings,
-        k=k,
         target_weights=decision.basket.sort_values(ascending=False, kind="stable"),
         before=before,
         after=after,
         account=account.statement if account else None,
-        rule_costs=rule_costs,
         reason=remarks.reason(decision, account),
+        **others,
     )
 
 
@@ -340,3 +333,84 @@ def _sector_weights(before: Review | None, after: Review) -> pd.DataFrame | None
     if before is None or before.sectors is None:
         return table
     return pd.concat([before.sectors["portfolio"].rename("before"), table], axis=1).fillna(0.0)
+
+
+def _smallest_basket(
+    decision_for: Callable[[int], Decision], stocks: int, target_te: float
+) -> tuple[int, Decision]:
+    """Return the least k of at most `stocks` whose forecast meets the target, and its decision.
+
+    The forecast falls with k, but not at every step. So doubling and bisection find a k that
+    meets the target where k - 1 does not, and then the next few sizes down are tried too.
+    """
+    decisions: dict[int, Decision] = {}
+    forecasts: dict[int, float] = {}
+    refusals: list[InfeasibleError] = []
+
+    def meets(k: int) -> bool:
+        if k not in forecasts:
+            forecasts[k] = math.inf
+            try:
+                decisions[k] = decision_for(k)
+            except InfeasibleError as error:
+                refusals.append(error)
+                return False
+            found = forecast(decisions[k].situation.window, decisions[k].after.held)
+            if found.te is None:
+                raise InputError(f"target_te needs a forecast, and there is none: {found.reason}.")
+            forecasts[k] = found.te
+        return forecasts[k] <= target_te
+
+    with progress("Seeking the smallest basket", lambda: f"{len(forecasts)} sizes tried"):
+        missed = 0
+        met = 1
+        while not meets(met):
+            # If the basket is far below its limit, the rules or the money are what hold it back.
+            if met == stocks or (met in decisions and len(decisions[met].after.held) < met / 2):
+                if not decisions:
+                    raise refusals[-1]
+                best = min(forecasts, key=forecasts.__getitem__)
+                raise InfeasibleError(
+                    f"No basket was found whose forecast meets the target of {target_te:g}% a "
+                    f"year. The lowest is {forecasts[best]:.2f}%, with k = {best}. Raise the "
+                    "target, or loosen the mandate."
+                )
+            missed = met
+            met = min(2 * met, stocks)
+        while met - missed > 1:
+            middle = (missed + met) // 2
+            if meets(middle):
+                met = middle
+            else:
+                missed = middle
+        k = met - 1
+        while k >= max(met - _MISSES, 1):
+            if meets(k):
+                met = k
+            k -= 1
+    return met, decisions[met]
+
+
+def _cost_of_rules(situation: Situation, k: int, search: Search) -> pd.DataFrame:
+    """Return how much lower the tracking errors are without each rule, before rounding.
+
+    Rules that share a key, such as the bands of all sectors, are lifted together. Each constraint
+    is lifted alone.
+    """
+
+    def tracking_errors(situation: Situation) -> pd.Series:
+        basket = decide(situation, k, search).basket
+        errors = {
+            "model_te": situation.in_sample(basket)[0],
+            "forecast_te": forecast(situation.window, basket).te,
+        }
+        return pd.Series(errors, dtype=float)
+
+    keys = dict.fromkeys(rule.key for rule in situation.rules if rule.stated)
+    costs: dict[str, pd.Series] = {}
+    with progress("Lifting each rule", lambda: f"{len(costs)} of {len(keys)}"):
+        with_all = tracking_errors(situation)
+        for key in keys:
+            lifted = (rule for rule in situation.rules if rule.key == key)
+            costs[key] = with_all - tracking_errors(situation.without(*lifted))
+    return pd.DataFrame(costs, with_all.index).T.rename_axis("rule")

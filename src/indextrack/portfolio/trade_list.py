@@ -13,7 +13,7 @@ from indextrack.data.doubts import Doubt
 from indextrack.portfolio.account import SPLIT, Account
 from indextrack.portfolio.mandate import Mandate
 from indextrack.portfolio.rules.base import over
-from indextrack.portfolio.rules.trading import costs_of
+from indextrack.portfolio.rules.kinds import costs_of
 from indextrack.support.errors import InputError
 from indextrack.support.files import atomic
 from indextrack.support.findings import Severity, day, listing

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -46,7 +46,12 @@ class ByStock:
     """A number for every stock: `usual`, unless the stock has its `own`."""
 
     usual: float
-    own: Mapping[str, float] = field(default_factory=dict)
+    own: Mapping[str, float]
+
+    @classmethod
+    def marking(cls, stocks: Iterable[str]) -> "ByStock":
+        """Return 1 for each of `stocks`, and 0 for any other."""
+        return cls(0.0, dict.fromkeys(stocks, 1.0))
 
 
 def over(number: float | ByStock, tickers: pd.Index) -> Any:
@@ -94,31 +99,45 @@ class Check:
         return {"rule": self.rule, "passed": self.passed, "breaches": self.breaches}
 
 
+def breaches_of(checks: Iterable[Check]) -> dict[str, float]:
+    """Return the breaches of all the checks together."""
+    return {name: size for check in checks for name, size in check.breaches.items()}
+
+
+def percent(fraction: float) -> str:
+    """Return a fraction as a percentage, with no more digits than it needs."""
+    return f"{100 * fraction:g}%"
+
+
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """One rule of a mandate: lower <= a measure of the portfolio <= upper.
+    """One rule of a mandate: lower <= a measure of the portfolio, or of each stock, <= upper.
 
     A kind of rule is a subclass with two methods, `measure` and `restrict`. Its docstring states
     the measure. There, w is a stock's weight after trading, h its weight before, and t = w - h.
 
     Args:
-        name: Its key in the mandate, with what tells it from others of that key in brackets.
+        key: Its key in the mandate. Rules that share one are lifted together.
         text: How messages state it.
         words: How the report states it, for a reader who has not seen the mandate's file.
+        part: What tells its breach from those of other rules with that key, such as a sector.
         lower: The least that the measure may be. By default there is no least.
         upper: The most. By default there is no most.
+        unit: What the whole portfolio comes to in the measure's own terms, such as tonnes of
+            carbon. By default the measure is a fraction of the portfolio.
         stated: Whether tables list the rule. Those that only steer the search are not listed.
     """
 
-    name: str
+    key: str
     text: str
     _: KW_ONLY
     words: str = ""
+    part: str = ""
     lower: float | ByStock = -math.inf
     upper: float | ByStock = math.inf
+    unit: float | None = None
     stated: bool = True
 
-    by_stock: ClassVar[bool] = False  # each stock has a measure of its own
     firm: ClassVar[bool] = False  # orders that break it are refused, and not merely reported
     on_trades: ClassVar[bool] = False  # it says nothing about a portfolio until that is traded
 
@@ -130,23 +149,13 @@ class Rule:
         """Return a solver's `limits`, which are over `tickers`, with this rule added."""
         raise NotImplementedError
 
-    @property
-    def key(self) -> str:
-        """What the rules that are lifted together have in common."""
-        return self.name.partition(" (")[0]
-
-    @property
-    def unit(self) -> float:
-        """What the whole portfolio comes to in the measure's own terms."""
-        return 1.0
-
     def shown(self, measure: float) -> str:
         """Return a measure in words."""
-        return f"{measure:z.2%}"
+        return f"{measure:.4g}" if self.unit else f"{measure:z.2%}"
 
     def amount(self, breach: float) -> str:
         """Return the size of a breach in words."""
-        return percent(float(f"{breach:.2g}"))
+        return f"{breach:.3g}" if self.unit else percent(float(f"{breach:.2g}"))
 
     def label(self, ticker: str) -> str:
         """Return the name under which a stock's measure is reported."""
@@ -154,61 +163,33 @@ class Rule:
 
     def excess(self, weights: Weights) -> Floats:
         """Return how far each measure is out of bounds, as a fraction of the portfolio, or 0."""
-        return np.fmax(self._beyond(self.measure(weights), weights.tickers), 0.0) / self.unit
+        return np.fmax(self._beyond(self.measure(weights), weights.tickers), 0.0) / (self.unit or 1)
 
     def total_excess(self, weights: Weights) -> Floats:
         """Return the sum of each portfolio's breaches."""
-        return self.excess(weights).sum(axis=-1) if self.by_stock else self.excess(weights)
+        excess = self.excess(weights)
+        return excess.sum(axis=-1) if excess.ndim == weights.after.ndim else excess
 
     def check(self, weights: Weights) -> Check:
         """Return whether one portfolio meets the rule."""
-        measures = np.atleast_1d(self.measure(weights))
+        measure = self.measure(weights)
+        labels = list(map(self.label, weights.tickers)) if np.ndim(measure) else [""]
+        measures = np.atleast_1d(measure)
         beyond = self._beyond(measures, weights.tickers)
-        labels = list(map(self.label, weights.tickers)) if self.by_stock else [""]
         breaches = {}
         misses = []
-        for i in np.flatnonzero(beyond > TRIVIAL * self.unit):
-            breaches[f"{self.name} ({labels[i]})" if labels[i] else self.name] = float(beyond[i])
+        for i in np.flatnonzero(beyond > TRIVIAL * (self.unit or 1)):
+            breaches[_qualified(self.key, labels[i] or self.part)] = float(beyond[i])
             misses.append(f"{labels[i]} by {self.amount(beyond[i])}".strip())
         value = ""
         if not np.isnan(beyond).all():
             worst = np.nanargmax(beyond)
-            value = self.shown(measures[worst])
-            if value and labels[worst]:
-                value += f" ({labels[worst]})"
+            value = _qualified(self.shown(measures[worst]), labels[worst])
         return Check(self.text, breaches, self.words or self.text, listing(misses), value)
 
     def _beyond(self, measure: Floats, tickers: pd.Index) -> Floats:
         return np.maximum(over(self.lower, tickers) - measure, measure - over(self.upper, tickers))
 
 
-@dataclass(frozen=True, eq=False)
-class ListRule(Rule):
-    """A rule that forbids something to each of `stocks`, so that their measure is at most 0."""
-
-    stocks: tuple[str, ...]
-    upper: float = field(default=0.0, kw_only=True)
-    by_stock = True
-
-    def shown(self, measure: float) -> str:
-        return ""
-
-
-def percent(fraction: float) -> str:
-    """Return a fraction as a percentage, with no more digits than it needs."""
-    return f"{100 * fraction:g}%"
-
-
-def breaches_of(checks: Iterable[Check]) -> dict[str, float]:
-    """Return the breaches of all the checks together."""
-    return {name: size for check in checks for name, size in check.breaches.items()}
-
-
-def with_row(limits: Limits, coefficients: Floats, lower: float, upper: float) -> Limits:
-    """Return `limits` with one more linear rule: lower <= coefficients @ w <= upper."""
-    return replace(
-        limits,
-        rows=np.vstack([limits.rows, coefficients]),
-        lower=np.append(limits.lower, lower),
-        upper=np.append(limits.upper, upper),
-    )
+def _qualified(text: str, label: str) -> str:
+    return f"{text} ({label})" if text and label else text
