@@ -11,8 +11,6 @@ from indextrack.cli import output
 from indextrack.cli.options import given
 from indextrack.experiments.engine.results import Results, published_folder
 from indextrack.experiments.shared import comparison
-from indextrack.scoring import contest
-from indextrack.scoring.scores import require_table
 from indextrack.support.errors import DataError, InputError
 from indextrack.support.files import require_writable
 from indextrack_core.shipped import OPEN_SP500
@@ -21,6 +19,9 @@ from indextrack_core.shipped import OPEN_SP500
 @output.compile_notice()
 def score(args: Namespace) -> None:
     """Score, and print the tables or one JSON object. A lost row is no error."""
+    from indextrack.scoring import contest  # slow to import, and of no use to the other two
+    from indextrack.scoring.scores import require_table
+
     table = args.table or "league"
     output.require_plot_format(args.plot)
     if args.out:
