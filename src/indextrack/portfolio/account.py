@@ -9,9 +9,7 @@ from indextrack.data.doubts import Doubt, Positions, SetAside
 from indextrack.support.findings import Finding, listing
 from indextrack.support.wording import counted
 
-# Two reasons for setting a stock aside.
-WORTHLESS = "its price is zero"
-DOUBTFUL = "no prices, and perhaps no stock"
+WORTHLESS = "its price is zero"  # a reason for setting a stock aside
 SPLIT = 1.45  # a ratio of prices that means a split, another currency or another security
 SHOWN = 40  # rows of each list in the terminal
 

@@ -19,12 +19,13 @@ from indextrack.data.order_prices import require_quotes
 from indextrack.data.readers.holdings import added_up
 from indextrack.data.tickers import lookalikes
 from indextrack.portfolio import trade_list
-from indextrack.portfolio.account import DOUBTFUL, SPLIT, WORTHLESS, Account
+from indextrack.portfolio.account import SPLIT, WORTHLESS, Account
 from indextrack.portfolio.mandate import Mandate
 from indextrack.support.errors import DataError, InputError, suggestion
 from indextrack.support.findings import Severity, day, listing
 
 ROUNDING = 0.005  # weights that miss 100% by less than this leave no cash
+DOUBTFUL = "no prices, and perhaps no stock"  # a reason for setting a row aside
 FAR = 1.2  # a ratio of prices that deserves a warning
 FAR_IN_AN_EXPORT = 1.05
 # The currencies that each sign may stand for.
