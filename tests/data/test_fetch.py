@@ -18,7 +18,6 @@ from indextrack.cli import main
 from indextrack.data import fetch, load_market
 from indextrack.data import yahoo as client
 from indextrack.data.downloads import GONE, MARKETS, RENAMED
-from indextrack.data.order_prices import require_quotes
 from indextrack.support.errors import DataError, InputError
 
 DAYS = pd.bdate_range("2020-01-06", periods=10)
@@ -171,7 +170,7 @@ def test_pence_become_pounds_and_a_mix_of_currencies_is_never_traded(tmp_path):
     assert list(market.prices.index) == list(DAYS[1:9])
     assert market.quotes(0)["BP.L"] == closes("BP.L")[1] / 100
     assert {"mixed-currencies", "index-currency"} <= {found.kind for found in market.warnings}
-    require_quotes(market, 0, ["BP.L", "AZN.L"])
+    market.require_quotes(0, ["BP.L", "AZN.L"])
     with pytest.raises(DataError, match=r"mix of currencies: .*AUD for CBA\.AX"):
         solve(market, 1, model=Model(lookback=5), cash=1e4)
 
@@ -254,7 +253,7 @@ def test_only_what_is_missing_or_damaged_is_asked_again(tmp_path, yahoo):
 def test_the_first_releases_folder_opens_and_resumes(tmp_path, yahoo):
     folder = shutil.copytree(RELEASED, tmp_path / "download")
     old = load_market(folder)
-    require_quotes(old, 0, old.prices.columns)
+    old.require_quotes(0, old.prices.columns)
     fetch(folder, list(old.prices), index="^SIM", end="2009-03-11", progress=False)
     assert not yahoo.asked and load_market(folder).fingerprint == old.fingerprint
 
@@ -263,7 +262,7 @@ def test_foreign_symbols_without_a_recorded_currency_are_not_traded(write, tmp_p
     fetch(tmp_path, ["BP.L"], **SPAN)
     write('{"version": 1, "complete": true, "failed": {}}', "download.json")
     with pytest.raises(DataError, match=r"currency of BP\.L is not recorded"):
-        require_quotes(load_market(tmp_path), 0, ["BP.L"])
+        load_market(tmp_path).require_quotes(0, ["BP.L"])
 
 
 def test_other_prices_are_never_overwritten(write, tmp_path, yahoo):

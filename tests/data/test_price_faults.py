@@ -10,7 +10,6 @@ import pytest
 from indextrack import DataError, Model, backtest, load_market, read_prices
 from indextrack.cli import main
 from indextrack.data import check_file, simulated_market
-from indextrack.data.order_prices import require_quotes
 
 FAULTS = Path(__file__).with_name("faults")
 
@@ -191,6 +190,6 @@ def test_a_column_of_currencies_is_kept_through_a_dataframe(write, panel):
     for source in (path, read_prices(path)):
         market = load_market(source, index=panel[1])
         assert market.quotes(0).to_dict() == {"BP": 4.5, "AZN": 100, "SAP": 170}
-        require_quotes(market, 0, ["BP", "AZN"])
+        market.require_quotes(0, ["BP", "AZN"])
         with pytest.raises(DataError, match="SAP"):
-            require_quotes(market, 0, ["BP", "SAP"])
+            market.require_quotes(0, ["BP", "SAP"])

@@ -1,8 +1,8 @@
 """The core's market and window, with what a manager needs: checks, members, targets and closes."""
 
 import hashlib
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,15 +11,18 @@ import pandas as pd
 
 from indextrack.data import targets
 from indextrack.data.checks import ENOUGH_STEPS, STALE, frequency, price_findings
+from indextrack.data.currencies import require_one_currency
 from indextrack.data.join import NOT_A_STOCK, timing
 from indextrack.data.targets import Target
 from indextrack.data.tickers import match_tickers
 from indextrack.support.errors import DataError
-from indextrack.support.findings import Case, Finding, Severity, day, itemised, ranked
+from indextrack.support.findings import Case, Finding, Severity, day, itemised, listing, ranked
 from indextrack_core import market as core
 from indextrack_core.arrays import Floats
 
 RETURNS_PER_STOCK = 2  # with no more than this for each weight, a fit mostly follows noise
+ENOUGH_RETURNS = 20  # to measure how far a stock strays from the index
+WILD = 1000  # no real price moves by this factor in a day, and no search can compute with it
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,12 @@ class Window(core.Window):
     warnings: tuple[Finding, ...] = ()
     target: pd.Series | None = None
     stopped: tuple[str, ...] = ()
+
+    def wild_moves(self) -> dict[str, Any]:
+        """Return the first date on which each stock's price moves by a wild factor, if it does."""
+        is_wild = (self.returns > WILD) | (self.returns < 1 / WILD - 1)
+        columns = np.flatnonzero(is_wild.any(axis=0))
+        return {self.tickers[i]: self.dates[is_wild[:, i].argmax() + 1] for i in columns}
 
     def too_short_for(self, k: int) -> list[Finding]:
         """Return a warning if the window is far too short to fit the weights of `k` stocks."""
@@ -178,6 +187,43 @@ class Market(core.Market):
         blank = self.prices.iloc[: row + 1, closes.isna().to_numpy()]
         closes.loc[blank.columns[blank.ffill().iloc[-1] == 0].map(str)] = 0.0
         return closes.dropna()
+
+    def require_quotes(self, row: int, tickers: Iterable[str]) -> None:
+        """Refuse `tickers` that are in several currencies, or have a price but no real close."""
+        priced = self.prices.iloc[row].dropna().rename(str).index.intersection(list(tickers))
+        require_one_currency(self.currencies, priced)
+        if len(unquoted := priced.difference(self.quotes(row).index)):
+            raise DataError(
+                f"Cannot price orders: no real close on {day(self.prices.index[row])} for "
+                f"{listing(unquoted)}. Add it to the closes, or exclude a stock that is not held."
+            )
+
+    def last_priced(self, row: int, ticker: str) -> int | None:
+        """Return the last row up to `row` on which a stock has a price, or None."""
+        if ticker not in self.prices:
+            return None
+        priced = np.flatnonzero(self.prices[ticker].iloc[: row + 1].notna())
+        return int(priced[-1]) if len(priced) else None
+
+    def bridged(self, rows: slice, tickers: Sequence[str]) -> tuple["Market", list[str]]:
+        """Return the market without gaps in `tickers` on `rows`, and those that had long gaps.
+
+        In a gap, a stock moves with the index and drifts evenly to its next price. Over long gaps
+        it would look like a perfect tracker, so there it also gets seeded noise of its usual size.
+        """
+        prices = self.prices.reindex(columns=self.prices.columns.union(tickers, sort=False))
+        levels = self.index.iloc[rows]
+        relative = np.log(prices.iloc[rows].where(lambda x: x > 0).div(levels, axis=0))
+        moves = relative.diff()
+        usual = moves.std().where(moves.count() >= ENOUGH_RETURNS, moves.std().median())
+        random = np.random.default_rng(0)
+        long = [ticker for ticker in tickers if relative[ticker].isna().mean() > core.MAX_FILLED]
+        for ticker in tickers:
+            noise = random.normal(0, usual[ticker] if ticker in long else 0, len(levels)).cumsum()
+            drift = (relative[ticker] - noise).interpolate(limit_direction="both").fillna(0.0)
+            filled: pd.Series = np.exp(drift + noise) * levels
+            prices[ticker] = prices[ticker].fillna(filled)
+        return replace(self, prices=prices), long
 
     def real_closes(self, rows: slice) -> pd.DataFrame:
         """Return the closes on `rows` that can price orders, or raise as `quotes` does."""

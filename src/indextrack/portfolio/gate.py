@@ -14,7 +14,7 @@ import pandas as pd
 from indextrack.data import Market
 from indextrack.data.checks import HUNDREDFOLD, STALE, STEPS, Step, growth_of, steps
 from indextrack.data.doubts import Doubt
-from indextrack.data.order_prices import WILD, last_priced, wild_moves
+from indextrack.data.market import WILD
 from indextrack.portfolio.account import WORTHLESS, Account
 from indextrack.portfolio.decision import Decision
 from indextrack.portfolio.situation import Situation
@@ -93,7 +93,7 @@ def about_closes(
     market: Market, row: int, account: Account, situation: Situation
 ) -> Iterator[Doubt]:
     """Doubt a held stock's wild close, and a last one that is missing, stale or in pence."""
-    for ticker, date in wild_moves(situation.window).items():
+    for ticker, date in situation.window.wild_moves().items():
         cause = f"The close of {ticker} moves over {WILD:,} times on {day(date)}."
         yield Doubt(ticker, "wild-price", cause, "Correct the closes.")
     if account.shares is None:
@@ -104,7 +104,7 @@ def about_closes(
     members = market.members(row)
     yield from _in_pence(market, row, account.shares.index, "value")
     for ticker in account.shares.index.difference(mandate.freeze):
-        if (last := last_priced(market, row, ticker)) is None:
+        if (last := market.last_priced(row, ticker)) is None:
             continue
         is_priced = ticker in account.own_prices
         is_gone = ticker in mandate.exclude or (members is not None and ticker not in members)

@@ -15,7 +15,6 @@ from indextrack.data import Market, match_tickers, read_positions
 from indextrack.data.checks import HUNDREDFOLD, STALE
 from indextrack.data.currencies import UNKNOWN
 from indextrack.data.doubts import Doubt, Positions
-from indextrack.data.order_prices import require_quotes
 from indextrack.data.readers.holdings import added_up
 from indextrack.data.tickers import lookalikes
 from indextrack.portfolio import trade_list
@@ -314,7 +313,7 @@ def _prices(account: Account, market: Market, row: int) -> pd.Series:
     """Return each stock's price: the holdings' own, the day's close, or a held one's last close."""
     closes = market.quotes(row)
     held = account.table.index
-    require_quotes(market, row, held)
+    market.require_quotes(row, held)
     date = day(market.prices.index[row])
     _compare_prices(account, closes[closes > 0], date, is_latest=row == market.row())
     prices = account.own_prices.combine_first(closes)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from indextrack.data import Market, Window, match_tickers
 from indextrack.data.checks import STALE
-from indextrack.data.order_prices import WILD, bridged, last_priced, wild_moves
+from indextrack.data.market import WILD
 from indextrack.data.targets import respelled_weights
 from indextrack.portfolio.mandate import Mandate, respelled_mandate
 from indextrack.portfolio.rules import kinds, rules_in
@@ -241,14 +241,14 @@ def _window(
     patience = (STALE if market.periods_per_year > 200 else 1) if waits else 0
     blanks = {}
     for ticker in held.difference([*window.tickers, *mandate.exclude]).intersection(list(eligible)):
-        last = last_priced(market, row, ticker)
+        last = market.last_priced(row, ticker)
         is_trading = last is not None and row - last <= patience
         if (is_trading or ticker in frozen) and (last is None or market.prices[ticker].iloc[last]):
             blanks[ticker] = last != row
-    wild = pd.Index(list(wild_moves(window))).difference(held)
+    wild = pd.Index(list(window.wild_moves())).difference(held)
     if not blanks and wild.empty:
         return window, {}
-    filled, long = bridged(market, slice(row - lookback, row + 1), list(blanks))
+    filled, long = market.bridged(slice(row - lookback, row + 1), list(blanks))
     gaps = {ticker: is_blank or ticker in long for ticker, is_blank in blanks.items()}
     window = filled.window(row, lookback, eligible.difference(wild))
     text = "Held, and not sold for missing prices, which the model fills in: {cases}."
@@ -323,7 +323,7 @@ def _sectors(mandate: Mandate, tickers: pd.Index) -> pd.Series:
 def _why_sold(
     market: Market, row: int, ticker: str, mandate: Mandate, outside: tuple[str, ...]
 ) -> str:
-    last = last_priced(market, row, ticker)
+    last = market.last_priced(row, ticker)
     if last is None:
         return "no prices"
     if market.prices[ticker].iloc[last] == 0:

@@ -11,7 +11,6 @@ import pandas as pd
 
 from indextrack.data import Market
 from indextrack.data.checks import STEPS
-from indextrack.data.order_prices import last_priced, require_quotes
 from indextrack.portfolio import gate, remarks, summary
 from indextrack.portfolio.account import Account, Statement
 from indextrack.portfolio.decision import Decision, decide
@@ -210,7 +209,7 @@ def solve(
         )
     if account and account.shares is not None:
         eligible = situation.tickers[~situation.limits.exclude]
-        require_quotes(market, row, eligible.union(situation.held.index))
+        market.require_quotes(row, eligible.union(situation.held.index))
     if account:
         account.doubts += gate.about_closes(market, row, account, situation)
         gate.let_through(account.doubts)
@@ -258,7 +257,7 @@ def _dated(trades: Trades, market: Market, row: int, account: Account) -> Trades
     """Add what the market knows about a list's prices."""
     labels = market.prices.index
     at_closes = trades.table.index.difference(account.own_prices.index)
-    rows = {ticker: last_priced(market, row, ticker) for ticker in at_closes}
+    rows = {ticker: market.last_priced(row, ticker) for ticker in at_closes}
     dates = {ticker: day(labels[last]) for ticker, last in rows.items() if last != row}
     if account.priced_on is not None:
         dates |= dict.fromkeys(account.own_prices.index, day(account.priced_on))
