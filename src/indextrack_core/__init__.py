@@ -9,8 +9,8 @@ Read the modules in this order.
   with `tableau`, and finds a basket's weights with `weights`. A search ends in a `solution`.
 - `holding`: what a portfolio earns, and its tracking error.
 
-The other modules are plumbing: `arrays`, `errors`, `threads`, and `compiler` with its `digests`
-and its `quick_compiler`. The public names are listed in `__init__.pyi`, and load on first use.
+The other modules are plumbing: `arrays`, `errors`, `threads`, `workspace`, and `compiler` with its
+`digests` and `quick_compiler`. The public names are in `__init__.pyi`, and load on first use.
 """
 
 import lazy_loader

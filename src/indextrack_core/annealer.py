@@ -4,19 +4,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from indextrack_core.arrays import Bools, Floats, Ints
+from indextrack_core.arrays import Bits, Bools, Floats, Ints
 from indextrack_core.chain import Chain, new_chain, run_chain
 from indextrack_core.compiler import kernel
 from indextrack_core.draws import stream_keys
-from indextrack_core.schedule import (
-    AnySchedule,
-    OwnSchedule,
-    PackedSchedule,
-    Schedule,
-    schedule_for,
-)
+from indextrack_core.schedule import AnySchedule, OwnSchedule, Schedule, schedule_for
 from indextrack_core.solution import Solution, best_so_far, checked, count_agreeing, require_count
 from indextrack_core.threads import in_threads, progress, thread_count
 from indextrack_core.weights import basket_weights, shift_for, solve_basket
@@ -171,8 +164,8 @@ def _anneal(
 
     def work(worker: int) -> None:
         own_copies = np.arange(worker, copies, workers)
-        chain = new_chain(k, len(q))
-        _run_copies(q, shift, chain, own_copies, keys, packed, results, decisions, stop)
+        chain = new_chain(q, shift, k, packed)
+        _run_copies(chain, own_copies, keys, results, decisions, stop)
 
     def status() -> str:
         ended = np.count_nonzero(results.accepted >= 0)
@@ -185,26 +178,17 @@ def _anneal(
 
 @kernel
 def _run_copies(
-    q: Floats,
-    shift: float,
-    chain: Chain,
-    copies: Ints,
-    keys: NDArray[np.uint64],
-    schedule: PackedSchedule,
-    results: _Results,
-    decisions: Bools,
-    stop: Ints,
+    chain: Chain, copies: Ints, keys: Bits, results: _Results, decisions: Bools, stop: Ints
 ) -> None:
     """Run the numbered `copies`. A call from Python for each would outlast a short chain."""
+    q, shift = chain.q, chain.shift
     for copy in copies:
         if stop[0]:
             return
         last = results.last_baskets[copy]
         best = results.best_baskets[copy]
         best_cost = results.best_costs[copy:]
-        results.accepted[copy] = run_chain(
-            q, shift, chain, keys[copy], schedule, best, best_cost, decisions, stop
-        )
+        results.accepted[copy] = run_chain(chain, keys[copy], best, best_cost, decisions, stop)
         _copy_sorted(chain.order, last)
         _copy_sorted(best, best)
         cost = solve_basket(q, shift, last, chain.space)

@@ -13,12 +13,11 @@ Where weights sit at zero, their multipliers mu tighten the bound. By duality, h
 (1 + mu)'H(1 + mu) for any mu >= 0, and equals the least such value.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from indextrack_core.arrays import Bools, Floats, Ints, aligned, int64
+from indextrack_core.arrays import Bits, Bools, Floats, Ints, int64
 from indextrack_core.compiler import kernel
 from indextrack_core.draws import draw_basket, proposal
 from indextrack_core.schedule import PackedSchedule, beta_at, least_beta
@@ -38,6 +37,7 @@ from indextrack_core.weights import (
     nonnegative_qp,
     solve_basket,
 )
+from indextrack_core.workspace import add_multiple, allocate, assign
 
 _BLOCK = 256  # steps drawn at once
 _BITS_OF_ONE = 1023 << 52  # the float 1.0, read as an integer
@@ -47,65 +47,47 @@ _ROUNDING = 1e-8  # the screen raises h by this share, so that rounding rejects 
 class Screen(NamedTuple):
     """What the bound needs beside the tableau. Here y = H(1 + mu) takes the place of u."""
 
-    h_without: Floats  # by slot b: h once b is empty
-    slopes: Floats  # by slot b: y[b] / H[b,b]
-    scales: Floats  # by slot b: 1 / H[b,b]
-    r: Floats  # by stock: the tableau's r, with 1 + mu in place of 1
+    h_without: Annotated[Floats, "k"]  # by slot b: h once b is empty
+    slopes: Annotated[Floats, "k"]  # by slot b: y[b] / H[b,b]
+    scales: Annotated[Floats, "k"]  # by slot b: 1 / H[b,b]
+    r: Annotated[Floats, "wide"]  # by stock: the tableau's r, with 1 + mu in place of 1
 
 
 class Block(NamedTuple):
     """The proposals of the next few steps."""
 
-    slots: NDArray[np.uint64]
-    places: NDArray[np.uint64]
-    rises: Floats  # a rise in cost above this fails the Metropolis test
+    slots: Annotated[Bits, _BLOCK]
+    places: Annotated[Bits, _BLOCK]
+    rises: Annotated[Floats, _BLOCK]  # a rise in cost above this fails the Metropolis test
 
 
 class Chain(NamedTuple):
     """The working state of a chain. One thread uses it for copy after copy."""
 
+    q: Floats
+    shift: float
+    schedule: PackedSchedule
     state: Tableau
     screen: Screen
     block: Block
     space: BasketSpace
-    order: Ints  # the basket, then the stocks outside it
-    mu: Floats
-    trial_inverse: Floats  # H after the proposal being priced
-    scratch: Floats
+    order: Annotated[Ints, "stocks"]  # the basket, then the stocks outside it
+    mu: Annotated[Floats, "k"]
+    trial_inverse: Annotated[Floats, "k", "narrow"]  # H after the proposal being priced
+    scratch: Annotated[Floats, "k"]
 
 
-def new_chain(k: int, stocks: int) -> Chain:
-    """Return room for a chain over baskets of k out of `stocks`."""
-    state = tableau(k, stocks)
-    return Chain(
-        state=state,
-        screen=Screen(
-            h_without=np.zeros(k), slopes=np.zeros(k), scales=np.zeros(k), r=aligned(state.r.size)
-        ),
-        block=Block(
-            slots=aligned(_BLOCK, dtype=np.uint64),
-            places=aligned(_BLOCK, dtype=np.uint64),
-            rises=aligned(_BLOCK),
-        ),
-        space=basket_space(k),
-        order=np.zeros(stocks, np.int64),
-        mu=np.zeros(k),
-        trial_inverse=aligned(*state.inverse.shape),
-        scratch=np.zeros(k),
-    )
+def new_chain(q: Floats, shift: float, k: int, schedule: PackedSchedule) -> Chain:
+    """Return room for a chain over baskets of k rows of `q`."""
+    state = tableau(k, len(q))
+    axes = {"k": k, "stocks": len(q), "wide": state.r.size, "narrow": state.u.size}
+    space = basket_space(k)
+    return allocate(Chain, q=q, shift=shift, schedule=schedule, state=state, space=space, **axes)
 
 
 @kernel
 def run_chain(
-    q: Floats,
-    shift: float,
-    chain: Chain,
-    key: np.uint64,
-    schedule: PackedSchedule,
-    best: Ints,
-    best_cost: Floats,
-    decisions: Bools,
-    stop: Ints,
+    chain: Chain, key: np.uint64, best: Ints, best_cost: Floats, decisions: Bools, stop: Ints
 ) -> int:
     """Run one chain, and return the number of accepted steps.
 
@@ -113,19 +95,19 @@ def run_chain(
     best basket's cost, for the progress line. Accepted steps are marked in `decisions`, unless that
     is empty.
     """
+    q, shift, schedule = chain.q, chain.shift, chain.schedule
     state, screen, block, order = chain.state, chain.screen, chain.block, chain.order
     k = best.size
     stocks = len(q)
     steps = schedule.steps if k < stocks else 0
 
     draw_basket(order, k, key)
-    regular = _restart(q, shift, chain)  # False while the basket is singular and has no tableau
+    regular = _restart(chain)  # False while the basket is singular and has no tableau
     _prepare_screen(screen, state, chain.mu, chain.scratch, regular)
     cost = solve_basket(q, shift, order[:k], chain.space) + shift
     lowest = cost
     best_cost[0] = lowest - shift
-    for i in range(k):
-        best[i] = order[i]
+    assign(best, order)
 
     accepted = 0
     step = 0
@@ -138,14 +120,7 @@ def run_chain(
             hottest = least_beta(schedule, block_start, block_end)
             _draw_block(block, key, block_start, block_end - block_start, k, stocks, hottest)
         step = block_start + _first_to_pass(
-            screen,
-            state.m,
-            state.d,
-            block,
-            order,
-            step - block_start,
-            block_end - block_start,
-            cost,
+            chain, step - block_start, block_end - block_start, cost
         )
         if step == block_end:
             continue
@@ -156,20 +131,19 @@ def run_chain(
         highest_accepted = cost - np.log(p) / beta_at(schedule, step)
         pivot = preview(q, shift, state, slot, stock) if regular else 0.0
         order[slot], order[place] = order[place], order[slot]
-        trial_cost = _trial_cost(q, shift, chain, slot, pivot, highest_accepted)
+        trial_cost = _trial_cost(chain, slot, pivot, highest_accepted)
         if trial_cost <= highest_accepted:
             cost = trial_cost
             accepted += 1
             if pivot > 0.0 and accepted % REBUILD_EVERY != 0:
                 commit(q, shift, state, slot, stock, pivot)
             else:
-                regular = _restart(q, shift, chain)
+                regular = _restart(chain)
             _prepare_screen(screen, state, chain.mu, chain.scratch, regular)
             if cost < lowest:
                 lowest = cost
                 best_cost[0] = lowest - shift
-                for i in range(k):
-                    best[i] = order[i]
+                assign(best, order)
             if decisions.size:
                 decisions[step] = True
         else:
@@ -193,16 +167,7 @@ def _draw_block(
 
 
 @kernel
-def _first_to_pass(
-    screen: Screen,
-    m: Floats,
-    d: Floats,
-    block: Block,
-    order: Ints,
-    first: int,
-    count: int,
-    cost: float,
-) -> int:
+def _first_to_pass(chain: Chain, first: int, count: int, cost: float) -> int:
     """Return the block's first proposal from `first` on that passes the screen, or `count`.
 
     A proposal needs h >= 1 / highest. Two upper bounds on its h may show that it falls short:
@@ -213,13 +178,14 @@ def _first_to_pass(
 
     A stock with a negative gain would be sold short, so it adds nothing to h.
     """
+    state, screen, block = chain.state, chain.screen, chain.block
     for i in range(np.uint64(first), np.uint64(count)):  # unsigned, so no test for negative indices
         slot = block.slots[i]
-        stock = np.uint64(order[block.places[i]])
-        link = m[slot, stock]
+        stock = np.uint64(chain.order[block.places[i]])
+        link = state.m[slot, stock]
         gain = screen.r[stock] + link * screen.slopes[slot]
         twice_gain = gain + abs(gain)  # or 0 if it is negative, without a branch
-        pivot = d[stock] + link * link * screen.scales[slot]
+        pivot = state.d[stock] + link * link * screen.scales[slot]
         h_without = screen.h_without[slot]
         highest = cost + block.rises[i]
         if (h_without * pivot + 0.5 * gain * twice_gain) * highest < pivot and pivot > 0.0:
@@ -234,22 +200,16 @@ def _prepare_screen(screen: Screen, state: Tableau, mu: Floats, y: Floats, regul
     """Bring the screen up to date with the tableau. In a singular basket every proposal passes."""
     k = mu.size
     if not regular:
-        for slot in range(k):
-            screen.h_without[slot] = np.inf
-            screen.slopes[slot] = 0.0
-            screen.scales[slot] = 0.0
+        screen.h_without[:] = np.inf
+        screen.slopes[:] = 0.0
+        screen.scales[:] = 0.0
         return
-    for stock in range(screen.r.size):
-        screen.r[stock] = state.r[stock]
+    assign(screen.r, state.r)
+    assign(y, state.u)
     for slot in range(k):
-        y[slot] = state.u[slot]
-    for i in range(k):
-        multiplier = mu[i]
-        if multiplier > 0.0:
-            for stock in range(screen.r.size):
-                screen.r[stock] -= multiplier * state.m[i, stock]
-            for slot in range(k):
-                y[slot] += multiplier * state.inverse[i, slot]
+        if mu[slot] > 0.0:
+            add_multiple(screen.r, -mu[slot], state.m[slot])
+            add_multiple(y, mu[slot], state.inverse[slot])
     h = 0.0
     for slot in range(k):
         h += (1.0 + mu[slot]) * y[slot]
@@ -261,14 +221,12 @@ def _prepare_screen(screen: Screen, state: Tableau, mu: Floats, y: Floats, regul
 
 
 @kernel
-def _trial_cost(
-    q: Floats, shift: float, chain: Chain, slot: int, pivot: float, highest: float
-) -> float:
+def _trial_cost(chain: Chain, slot: int, pivot: float, highest: float) -> float:
     """Return the cost of the previewed basket, which is in `order`, or any value over `highest`."""
     state, mu, inverse = chain.state, chain.mu, chain.trial_inverse
     k = mu.size
     if pivot == 0.0:
-        return solve_basket(q, shift, chain.order[:k], chain.space) + shift
+        return solve_basket(chain.q, chain.shift, chain.order[:k], chain.space) + chain.shift
     h = 0.0
     least_u = 0.0
     for i in range(k):
@@ -277,8 +235,7 @@ def _trial_cost(
         mu[i] = 0.0
     if least_u < 0.0 and h * highest >= 1.0:
         for i in range(k):
-            for j in range(state.u.size):
-                inverse[i, j] = state.inverse[i, j]
+            assign(inverse[i], state.inverse[i])
         swap_in_inverse(inverse, state.leaving, state.entering, slot, pivot)
         h = _long_only_h(inverse, state.next_u, mu, chain.scratch, chain.space.work, 1.0 / highest)
     return 1.0 / h
@@ -297,12 +254,11 @@ def _long_only_h(
 
 
 @kernel
-def _restart(q: Floats, shift: float, chain: Chain) -> bool:
+def _restart(chain: Chain) -> bool:
     """Rebuild the tableau and mu from `order`. Return False if the basket is singular."""
     state = chain.state
-    for i in range(state.basket.size):
-        state.basket[i] = chain.order[i]
-    regular = rebuild(q, shift, state)
+    assign(state.basket, chain.order)
+    regular = rebuild(chain.q, chain.shift, state)
     if regular:
         _long_only_h(state.inverse, state.u, chain.mu, chain.scratch, chain.space.work, 0.0)
     return regular

@@ -20,13 +20,14 @@ Q stands for Q + shift throughout (see `weights`). M, r and d may be single prec
 rank and screen swaps, and `preview` prices the chosen one again in double precision.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from indextrack_core.arrays import Floats, Ints, aligned
+from indextrack_core.arrays import Floats, Ints
 from indextrack_core.compiler import strict_kernel
+from indextrack_core.workspace import allocate, assign
 
 # A stock with less than this share of its variance outside the basket's span counts as dependent.
 PIVOT_GUARD = 1e-6
@@ -38,37 +39,25 @@ _RESIDUAL = 1e-9  # how far rounding may take an entry of Q u from 1
 class Tableau(NamedTuple):
     """A basket's state. Zeros pad the rows to whole vectors, and M to a multiple of 4 rows."""
 
-    basket: Ints
-    inverse: Floats  # H
-    u: Floats
-    m: NDArray[Any]
-    r: NDArray[Any]
-    d: NDArray[Any]  # lowered by PIVOT_GUARD Q[a,a], which errs towards passing a screen
+    basket: Annotated[Ints, "k"]
+    inverse: Annotated[Floats, "k", "narrow"]  # H
+    u: Annotated[Floats, "narrow"]
+    m: Annotated[NDArray[Any], "tall", "wide"]
+    r: Annotated[NDArray[Any], "wide"]
+    d: Annotated[NDArray[Any], "wide"]  # less PIVOT_GUARD Q[a,a], to err towards passing a screen
     # The swap that was last previewed, of stock a into slot b:
-    next_u: Floats  # u after it
-    leaving: Floats  # H[:,b] / H[b,b]
-    entering: Floats  # M[:,a] once b has left, with -1 in slot b
-    column: Floats  # Q[S,a]
-    rows: NDArray[Any]  # scratch, the width of M
+    next_u: Annotated[Floats, "narrow"]  # u after it
+    leaving: Annotated[Floats, "narrow"]  # H[:,b] / H[b,b]
+    entering: Annotated[Floats, "narrow"]  # M[:,a] once b has left, with -1 in slot b
+    column: Annotated[Floats, "narrow"]  # Q[S,a]
+    rows: Annotated[NDArray[Any], 4, "wide"]  # scratch
 
 
 def tableau(k: int, stocks: int, dtype: DTypeLike = np.float64) -> Tableau:
     """Return room for baskets of k out of `stocks`; `rebuild` fills it."""
     wide = round_up(stocks, _LOOP_BYTES // np.dtype(dtype).itemsize)
     narrow = round_up(k, _LOOP_BYTES // 8)
-    return Tableau(
-        basket=np.zeros(k, np.int64),
-        inverse=aligned(k, narrow),
-        u=aligned(narrow),
-        m=aligned(round_up(k, 4), wide, dtype=dtype),
-        r=aligned(wide, dtype=dtype),
-        d=aligned(wide, dtype=dtype),
-        next_u=aligned(narrow),
-        leaving=aligned(narrow),
-        entering=aligned(narrow),
-        column=aligned(narrow),
-        rows=aligned(4, wide, dtype=dtype),
-    )
+    return allocate(Tableau, k=k, tall=round_up(k, 4), wide=wide, narrow=narrow, dtype=dtype)
 
 
 def round_up(size: int, multiple: int) -> int:
@@ -91,8 +80,7 @@ def eliminate(matrix: Floats, size: int, p: int, row: Floats) -> None:
         matrix[i, p] = 0.0
         for j in range(row.size):
             matrix[i, j] -= factor * row[j]
-    for j in range(row.size):
-        matrix[p, j] = row[j]
+    assign(matrix[p][: row.size], row)
 
 
 @strict_kernel
@@ -121,8 +109,7 @@ def rebuild(q: Floats, shift: float, state: Tableau) -> bool:
         for j in range(k):
             total += inverse[i, j]
         state.u[i] = total
-        for a in range(r.size):
-            m[i, a] = 0.0
+        m[i][:] = 0.0
     for first in range(0, k, 4):
         for i in range(min(4, k - first)):
             q_row = q[basket[first + i]]
@@ -153,8 +140,7 @@ def preview(q: Floats, shift: float, state: Tableau, slot: int, stock: int) -> f
     for i in range(k):
         column[i] = q[stock, basket[i]] + shift
     column[slot] = 0.0
-    for j in range(u.size):
-        entering[j] = 0.0
+    entering[:] = 0.0
     for i in range(k):  # H is symmetric, and adding up rows vectorises without reordering a sum
         factor = column[i]
         for j in range(u.size):
@@ -241,8 +227,7 @@ def commit_all_but_m(
     for first in range(0, k, 4):
         _add_four(new_row, column[first:], m[first:])
     old_row = state.rows[0]
-    for a in range(r.size):
-        old_row[a] = m[slot, a]
+    assign(old_row, m[slot])
 
     old_scale = real(1.0 / state.inverse[slot, slot])
     new_scale = real(1.0 / pivot)
@@ -251,6 +236,5 @@ def commit_all_but_m(
     for a in range(r.size):
         r[a] += real(leaving_sum) * old_row[a] + real(entering_sum / pivot) * new_row[a]
     swap_in_inverse(state.inverse, leaving, entering, slot, pivot)
-    for i in range(k):
-        state.u[i] = state.next_u[i]
+    assign(state.u[:k], state.next_u)
     state.basket[slot] = stock
