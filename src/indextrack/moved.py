@@ -62,7 +62,7 @@ MODULES = {
     "solvers.limited_moves": ["solvers.constrained.moves"],
     "solvers.limited_qp": ["solvers.constrained.qp", "solvers.constrained.positions"],
     "solvers.reference": ["core.reference"],
-    "solvers.relaxation": ["solvers.exact.relaxation"],
+    "solvers.relaxation": ["solvers.exact.tree"],
     "solvers.runtime": ["core.compiler", "core.draws", "core.threads", "core.arrays"],
     "solvers.schedule": ["core.schedule"],
     "solvers.solution": ["core.solution"],

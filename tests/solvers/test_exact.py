@@ -15,9 +15,9 @@ from indextrack.solvers import (
 )
 from indextrack.solvers.exact import tree
 from indextrack.solvers.exact.leaves import new_baskets
-from indextrack.solvers.exact.relaxation import new_relaxation
 from indextrack.solvers.exact.search import Proof, exact_search
 from indextrack.support.errors import InputError
+from indextrack_core.workspace import allocate
 
 
 def poor_start(q, k):
@@ -60,7 +60,7 @@ def test_the_bound_is_valid_and_not_idle(seed):
     assert optimum / 10 < proof.lower <= optimum
     for x in np.random.default_rng(seed).exponential(0.02, (20, 13)):
         root.x[0, :13] = x
-        gain, _ = tree.bound(root, new_relaxation(16), 0, 5, 0.0, 1)
+        gain, _ = tree.bound(root, allocate(tree.Relaxation, width=16), 0, 5, 0.0, 1)
         assert 1 / gain - proof.shift <= optimum
 
 
@@ -76,8 +76,8 @@ def test_the_leaves_miss_no_basket_that_barely_beats_the_cutoff(k):
             q = np.eye(8) + 0.01 * q / q.max()
         optimum = min(all_costs(q, k).values())
         for shift in (0.01, 10.0):
-            baskets = new_baskets(k, optimum * (1 + 1e-7) + 1e-10)
-            tree.explore(q, shift, tree.new_tree(q, k, shift), baskets, 0, 1, np.zeros(1, np.int64))
+            baskets = new_baskets(q, shift, k, optimum * (1 + 1e-7) + 1e-10)
+            tree.explore(tree.new_tree(q, k, shift), baskets, 0, 1, np.zeros(1, np.int64))
             assert baskets.cutoff[0] == pytest.approx(optimum, rel=1e-9, abs=1e-11)
 
 

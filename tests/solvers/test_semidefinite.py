@@ -86,11 +86,11 @@ def test_the_pairs_miss_no_basket_that_barely_beats_the_certificate(k):
         optimum = min(all_costs(q, k).values())
         cost = optimum * (1 + 1e-7)
         found = certify(q, cost, np.full(8, cost**0.5), overlap / cost)
-        baskets = new_baskets(k, cost)
+        baskets = new_baskets(q, 1.0, k, cost)
         pairs = new_pairs(found, k)
         if np.linalg.eigvalsh(q)[0] > 0 and pairs.shortfall < 0.99:
             for part in range(3):
-                assert explore_pairs(q, 1.0, pairs, new_branch(8, k), baskets, part, 3, GO)
+                assert explore_pairs(pairs, new_branch(8, k), baskets, part, 3, GO)
             assert baskets.cutoff[0] == pytest.approx(optimum, rel=1e-10)
             searched += 1
     assert searched > SEEDS
@@ -103,7 +103,7 @@ def test_an_unfinished_search_raises_no_bound(monkeypatch):
     for _ in range(10):
         found = multipliers.improve(5.5, proof.goal(), GO)
     with monkeypatch.context() as patch:
-        patch.setattr(search, "explore_pairs", lambda *arguments: arguments[5] != 30)
+        patch.setattr(search, "explore_pairs", lambda *arguments: arguments[3] != 30)
         proof.search_certificate(found._replace(needed=5.5), 600)
     assert proof.lower == 0
     proof.search_certificate(found, 600)
@@ -131,8 +131,8 @@ def test_no_branch_is_dropped_on_the_way_to_a_basket_that_qualifies():
         q = np.eye(6) + rest
         cost = slow_cost(q, range(6)) * (1 + 1e-9)
         pairs = Pairs(np.arange(6), np.zeros((6, 6)), rest, shortfall=6 - 1 / cost)
-        baskets = new_baskets(6, cost)
-        if explore_pairs(q, 1.0, pairs, new_branch(6, 6), baskets, 0, 1, GO):
+        baskets = new_baskets(q, 1.0, 6, cost)
+        if explore_pairs(pairs, new_branch(6, 6), baskets, 0, 1, GO):
             assert baskets.cutoff[0] < cost
         else:
             assert pairs.shortfall >= 0.99

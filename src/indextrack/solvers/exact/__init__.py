@@ -4,8 +4,7 @@
 
 The diagonal bound:
 
-- `relaxation`: the bound, from a diagonal that is split off Q.
-- `tree`: the depth-first search that it prunes.
+- `tree`: a depth-first search, pruned by a diagonal that is split off Q.
 - `leaves`: the last three stocks of a basket, which are enumerated.
 
 The semidefinite bound:

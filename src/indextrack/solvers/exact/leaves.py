@@ -1,6 +1,6 @@
 """The last three stocks of a basket: an enumeration that skips most of the choices.
 
-As in `relaxation`, the gain is max 2 r'y - y'Ay over y >= 0. Since y >= 0, only negative entries
+As in `tree`, the gain is max 2 r'y - y'Ay over y >= 0. Since y >= 0, only negative entries
 of A can make stocks gain more together than apart. Let v[i] be A[i,i] times the size of stock i's
 most negative correlation. Then, for three stocks,
 
@@ -11,20 +11,23 @@ fill a gap, one of them scores a third of it. Only such a stock need be tried fi
 way, only a stock that scores half of what is then left need be tried second.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from indextrack_core.arrays import Floats, Ints, aligned
+from indextrack_core.arrays import Floats, Ints
 from indextrack_core.compiler import kernel
 from indextrack_core.weights import BasketSpace, basket_space, solve_basket
+from indextrack_core.workspace import assign
 
 _ROUNDING = 1e-9  # a pair is solved exactly unless it falls short by more than this, relatively
 
 
 class Baskets(NamedTuple):
-    """The basket being built, and the best that has been found."""
+    """The basket of rows of `q` that is being built, and the best that has been found."""
 
+    q: Floats
+    shift: float
     chosen: Ints
     best: Ints
     cutoff: Floats  # one number: the cost to beat, which falls as baskets are found
@@ -34,16 +37,18 @@ class Baskets(NamedTuple):
 class Leaves(NamedTuple):
     """Scratch space, with an entry for each open stock."""
 
-    variance: Floats  # A[i,i]
-    floor: Floats  # A[i,i] - v[i]; infinite once the stock has been tried first
-    explained: Floats  # c, such that choosing the first stock turns A into A - cc'
-    r: Floats  # r once the first stock is chosen
-    excess: Floats  # not negative for a last stock that may fill the gap
+    variance: Annotated[Floats, "width"]  # A[i,i]
+    floor: Annotated[Floats, "width"]  # A[i,i] - v[i]; infinite once the stock has been tried first
+    explained: Annotated[Floats, "width"]  # c: choosing the first stock turns A into A - cc'
+    r: Annotated[Floats, "width"]  # r once the first stock is chosen
+    excess: Annotated[Floats, "width"]  # not negative for a last stock that may fill the gap
 
 
-def new_baskets(k: int, cutoff: float) -> Baskets:
+def new_baskets(q: Floats, shift: float, k: int, cutoff: float) -> Baskets:
     """Return room for baskets of k stocks."""
     return Baskets(
+        q=q,
+        shift=shift,
         chosen=np.zeros(k, np.int64),
         best=np.zeros(k, np.int64),
         cutoff=np.array([cutoff]),
@@ -51,32 +56,18 @@ def new_baskets(k: int, cutoff: float) -> Baskets:
     )
 
 
-def new_leaves(stocks: int) -> Leaves:
-    """Return room for this many open stocks."""
-    return Leaves._make(aligned(stocks) for _ in Leaves._fields)
-
-
 @kernel
-def try_chosen(q: Floats, shift: float, baskets: Baskets) -> None:
+def try_chosen(baskets: Baskets) -> None:
     """Solve the chosen basket exactly, and keep it if it beats the cutoff."""
-    cost = solve_basket(q, shift, baskets.chosen, baskets.space)
+    cost = solve_basket(baskets.q, baskets.shift, baskets.chosen, baskets.space)
     if cost < baskets.cutoff[0]:
         baskets.cutoff[0] = cost
-        for i in range(baskets.chosen.size):
-            baskets.best[i] = baskets.chosen[i]
+        assign(baskets.best, baskets.chosen)
 
 
 @kernel
 def try_endings(
-    q: Floats,
-    shift: float,
-    baskets: Baskets,
-    leaves: Leaves,
-    a: Floats,
-    r: Floats,
-    stocks: Ints,
-    h: float,
-    stop: Ints,
+    baskets: Baskets, leaves: Leaves, a: Floats, r: Floats, stocks: Ints, h: float, stop: Ints
 ) -> None:
     """Try every promising way to end the chosen basket with three of the open `stocks`.
 
@@ -85,12 +76,11 @@ def try_endings(
     n = stocks.size
     _set_floors(leaves, a, n)
     if baskets.chosen.size == 2:
-        for j in range(n):
-            leaves.r[j] = r[j]
-        _try_pairs(q, shift, baskets, leaves, a, stocks, -1, h)
+        assign(leaves.r, r)
+        _try_pairs(baskets, leaves, a, stocks, -1, h)
         return
     for first in range(n):
-        gap = max(1.0 / (baskets.cutoff[0] + shift) - h, 0.0)
+        gap = max(1.0 / (baskets.cutoff[0] + baskets.shift) - h, 0.0)
         floor_among_three = 2.0 * leaves.floor[first] - leaves.variance[first]
         if stop[0] or 3.0 * max(r[first], 0.0) ** 2 < gap * floor_among_three:
             continue
@@ -101,7 +91,7 @@ def try_endings(
         for j in range(n):
             leaves.explained[j] = a[first, j] * scale
             leaves.r[j] = r[j] - a[first, j] * scale * root_gain
-        _try_pairs(q, shift, baskets, leaves, a, stocks, first, h + root_gain**2)
+        _try_pairs(baskets, leaves, a, stocks, first, h + root_gain**2)
 
 
 @kernel
@@ -121,19 +111,12 @@ def _set_floors(leaves: Leaves, a: Floats, n: int) -> None:
 
 @kernel
 def _try_pairs(
-    q: Floats,
-    shift: float,
-    baskets: Baskets,
-    leaves: Leaves,
-    a: Floats,
-    stocks: Ints,
-    first: int,
-    h: float,
+    baskets: Baskets, leaves: Leaves, a: Floats, stocks: Ints, first: int, h: float
 ) -> None:
     """Try the promising ways to add two open stocks after the one in place `first`, if any."""
     variance, explained, r, excess = leaves.variance, leaves.explained, leaves.r, leaves.excess
     n = stocks.size
-    gap = max(1.0 / (baskets.cutoff[0] + shift) - h, 0.0)
+    gap = max(1.0 / (baskets.cutoff[0] + baskets.shift) - h, 0.0)
     for i in range(n):
         # A floor that is infinite bars the stock, also where the gap is 0 and this is not a number.
         if not (r[i] + abs(r[i])) ** 2 >= 2.0 * gap * (leaves.floor[i] - 2.0 * explained[i] ** 2):
@@ -154,4 +137,4 @@ def _try_pairs(
             if excess[j] >= 0.0 and j != i and j != first:
                 baskets.chosen[-2] = stocks[i]
                 baskets.chosen[-1] = stocks[j]
-                try_chosen(q, shift, baskets)
+                try_chosen(baskets)

@@ -75,14 +75,7 @@ def new_branch(n: int, k: int) -> Branch:
 
 @kernel
 def explore_pairs(
-    q: Floats,
-    shift: float,
-    pairs: Pairs,
-    branch: Branch,
-    baskets: Baskets,
-    part: int,
-    parts: int,
-    stop: Ints,
+    pairs: Pairs, branch: Branch, baskets: Baskets, part: int, parts: int, stop: Ints
 ) -> bool:
     """Solve every basket that may beat the certificate, in one of `parts` parts of the tree.
 
@@ -105,7 +98,7 @@ def explore_pairs(
         if level == k - 1:
             for i in range(k):
                 baskets.chosen[i] = pairs.stocks[branch.chosen[i]]
-            try_chosen(q, shift, baskets)
+            try_chosen(baskets)
         elif _descend(pairs, branch, level + 1):
             level += 1
     return level < 0

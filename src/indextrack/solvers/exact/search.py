@@ -97,8 +97,8 @@ def compile_kernels() -> None:
     """Compile or load the kernels, so that a time limit does not count that."""
     small = np.diag(np.arange(1.0, 7.0))
     start = fast_search(small, 4, effort=0.01)
-    Proof(small, start, math.inf, threads=1).diagonal_passes(math.inf)
     proof = Proof(small, start, math.inf, threads=1)
+    proof.diagonal_passes(math.inf)
     found = Multipliers(small, start.cost).improve(4.0, start.cost, np.zeros(1, np.int64))
     assert found is not None
     proof.search_certificate(found, math.inf)
@@ -242,12 +242,11 @@ class Proof:
         """
         began = self.clock()
         pairs = new_pairs(found, self.k)
-        baskets = [new_baskets(self.k, found.cost) for _ in range(_PARTS)]
+        baskets = [new_baskets(self.q, self.shift, self.k, found.cost) for _ in range(_PARTS)]
 
         def search(stop: Ints, part: int) -> bool:
             branch = new_branch(len(self.q), self.k)
-            q, shift = self.q, self.shift
-            return explore_pairs(q, shift, pairs, branch, baskets[part], part, _PARTS, stop)
+            return explore_pairs(pairs, branch, baskets[part], part, _PARTS, stop)
 
         done = 0
         for parts, share in ((range(_SAMPLE), 0.25), (range(_SAMPLE, _PARTS), 1.0)):
@@ -292,19 +291,19 @@ class Proof:
             roots = np.sqrt(path.d[0, :n])
             relaxed = self.q - np.diag(roots**2) + np.outer(roots, roots / self.k)
             nonnegative_qp(relaxed, self.shift, np.ones(n), path.x[0, :n], active_set(n), np.inf)
-            gain, _ = bound(path, work, level=0, left=self.k, enough=0.0, rounds=1)
+            gain, _ = bound(path, work, level=0, m=self.k, enough=0.0, rounds=1)
             self.raise_bound(1 / gain - self.shift)
         return path
 
     def search_below(self, root: Path, cutoff: float, workers: int, stop: Ints) -> int | None:
         """Keep the best basket below `cutoff`, if any. Return the nodes, or None if stopped."""
-        found = [new_baskets(self.k, cutoff) for _ in range(workers)]
+        found = [new_baskets(self.q, self.shift, self.k, cutoff) for _ in range(workers)]
 
         def search(part: int) -> int:
             tree = new_tree(self.q, self.k, self.shift)
             for name in ("d", "x", "bounded", "split_below"):
                 getattr(tree.path, name)[0] = getattr(root, name)[0]
-            return explore(self.q, self.shift, tree, found[part], part, workers, stop)
+            return explore(tree, found[part], part, workers, stop)
 
         nodes = in_threads(search, range(workers), workers, stop)
         self.keep_best(found, cutoff)

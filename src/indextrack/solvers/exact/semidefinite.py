@@ -11,14 +11,11 @@ X stands for an average of ww' over good baskets. Single precision is enough for
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import eigh
 
 from indextrack.solvers.exact.certificate import Certificate, certify
-from indextrack_core.arrays import Floats, Ints
+from indextrack_core.arrays import Floats, Ints, Singles
 from indextrack_core.compiler import kernel
-
-Singles = NDArray[np.float32]
 
 _TRACE = 0.12  # of X, for each stock; it acts as ADMM's step size
 _RELAXATION = 1.8  # each step goes this many times as far as plain ADMM's
