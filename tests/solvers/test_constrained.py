@@ -19,7 +19,7 @@ from indextrack import Mandate, load_market, solve
 from indextrack.solvers import Search
 from indextrack.solvers.constrained import moves, qp, walks
 from indextrack.solvers.constrained import search as constrained
-from indextrack.solvers.constrained.positions import NOBODY, fill_basket, formulate
+from indextrack.solvers.constrained.positions import NOBODY, formulate
 from indextrack.solvers.fast.agreement import FEWEST_SEARCHES
 from indextrack.solvers.limits import Limits
 from indextrack.support.errors import InfeasibleError
@@ -44,7 +44,7 @@ def free(n, **changes):
 
 def random_basket(form, seed):
     rng = np.random.default_rng(seed)
-    return fill_basket(form, rng.permutation(len(form.stock)), form.slots - seed % 2)
+    return form.basket_from(rng.permutation(len(form.stock)), form.slots - seed % 2)
 
 
 @pytest.mark.uncompiled
@@ -76,10 +76,10 @@ def test_a_given_basket_gets_the_best_choice_of_positions(kind):
 
 
 def after_chain(form, basket, steps):
-    walker = moves.make_walker(form)
+    walker = moves.new_walker(form, np.zeros(1, np.int64))
     walker.basket[:] = basket
     schedule = Schedule.paper(form.slots).packed(steps)._replace(first=1.0, last=1.0)
-    moves.chain(form, walker, np.uint64(0), schedule, np.zeros(1, np.int64))
+    moves.chain(form, walker, np.uint64(0), schedule)
     return walker
 
 
@@ -118,9 +118,9 @@ def test_the_updated_table_is_the_one_that_inverting_gives():
     springy = 0
     for seed in range(8):
         q, limits = random_case(seed, ["floor", "cap", "bands", *some_kinds(seed)], n=14, k=6)
-        shortlist = walks.Shortlist(formulate(q, 6, limits))
+        shortlist = walks.Shortlist(formulate(q, 6, limits), np.zeros(1, np.int64))
         form, tables = shortlist.form, shortlist.walker.estimates
-        shortlist.walk(random_basket(form, seed), np.zeros(1, np.int64), patience=15, grace=15)
+        shortlist.walk(random_basket(form, seed), patience=15, grace=15)
         slots = np.flatnonzero(tables.basket)
         members = tables.basket[slots]
         others = np.setdiff1d(np.arange(1, len(form.stock)), members)

@@ -37,10 +37,10 @@ def test_a_large_universe_makes_a_small_programme(monkeypatch):
     sizes = []
     solve = feasibility._solve
 
-    def counting(limits, k, groups, options, whole, seconds):
+    def counting(limits, k, groups, among, whole, seconds):
         if whole:
-            sizes.append(len(options.group))
-        return solve(limits, k, groups, options, whole, seconds)
+            sizes.append(len(among.stock))
+        return solve(limits, k, groups, among, whole, seconds)
 
     monkeypatch.setattr(feasibility, "_solve", counting)
     alike = sectors(10_000)

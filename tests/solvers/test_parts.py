@@ -60,9 +60,9 @@ def test_parts_improve_on_their_first_walk_on_any_number_of_threads(
 def parts_only(ordinary, stocks):
     """Wrap `Breeder.search` so that it refuses more than one walk over the whole problem."""
 
-    def refusing(breeder, root, number, most_moves, start=None):
+    def refusing(breeder, number, most_moves, start=None):
         assert len(breeder.q) < stocks or most_moves == 1
-        return ordinary(breeder, root, number, most_moves, start)
+        return ordinary(breeder, number, most_moves, start)
 
     return refusing
 

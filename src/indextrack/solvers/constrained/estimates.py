@@ -19,16 +19,16 @@ basket breaks the budget by a known amount, so its estimate includes the penalty
 so a position entering, a position leaving and a change of a spring are each one rank-one update.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from indextrack.solvers.constrained import qp
 from indextrack.solvers.constrained.positions import BUDGET, NOBODY, Formulation
 from indextrack.solvers.constrained.qp import Basis
-from indextrack_core.arrays import Floats, Ints, aligned
+from indextrack_core.arrays import Floats, Ints, Singles
 from indextrack_core.compiler import kernel
+from indextrack_core.workspace import add_multiple, assign
 
 # How far a typical swap moves a row and another slot's weight, as shares of the mean weight.
 _ROW_SHIFT = 0.3
@@ -43,37 +43,21 @@ HELD_NAME, NEW_NAME, BARRED, OWN_SLOT = range(4)
 
 
 class Estimates(NamedTuple):
-    """One basket's tableau and estimates. Arrays are by position unless they say otherwise."""
+    """One basket's tableau and estimates, and the swaps that are tabu. `clear` prepares them."""
 
-    basket: Ints
-    tableau: Floats  # [slot, position]
-    pivot: Floats
-    springs: Floats  # by variable
-    gradient: Floats
-    line: Floats  # scratch: a row of the tableau
-    factors: Floats  # scratch, by slot
-    access: Ints
-    changes: NDArray[np.float32]  # [slot, position]: the estimates; inf where a swap is barred
-    least: NDArray[np.float32]  # of each column of `changes`
+    basket: Annotated[Ints, "slots"]
+    tableau: Annotated[Floats, "slots", "positions"]
+    pivot: Annotated[Floats, "positions"]
+    springs: Annotated[Floats, "variables"]
+    gradient: Annotated[Floats, "positions"]
+    line: Annotated[Floats, "positions"]  # scratch: a row of the tableau
+    factors: Annotated[Floats, "slots"]  # scratch
+    access: Annotated[Ints, "positions"]
+    out_until: Annotated[Ints, "positions"]  # the first move at which a position may enter
+    in_until: Annotated[Ints, "slots"]  # the first move at which a slot may change
+    changes: Annotated[Singles, "slots", "positions"]  # the estimates; inf where a swap is barred
+    least: Annotated[Singles, "positions"]  # of each column of `changes`
     work: Ints  # one number: the entries of tableaux that have been visited
-
-
-def make_estimates(form: Formulation, work: Ints) -> Estimates:
-    """Return room for a basket from `form`, which `clear` prepares."""
-    positions = len(form.stock)
-    return Estimates(
-        basket=np.zeros(form.slots, np.int64),
-        tableau=aligned(form.slots, positions),
-        pivot=aligned(positions),
-        springs=np.zeros(len(form.rows) + form.slots),
-        gradient=aligned(positions),
-        line=aligned(positions),
-        factors=np.zeros(form.slots),
-        access=aligned(positions, dtype=np.int64),
-        changes=aligned(form.slots, positions, dtype=np.float32),
-        least=aligned(positions, dtype=np.float32),
-        work=work,
-    )
 
 
 @kernel
@@ -81,12 +65,10 @@ def clear(form: Formulation, estimates: Estimates) -> None:
     """Empty the basket, which discards the rounding that updates have gathered."""
     for position in range(estimates.pivot.size):
         estimates.pivot[position] = qp.covariance(form, position, position)
-    for variable in range(estimates.springs.size):
-        estimates.springs[variable] = 0.0
-    for slot in range(form.slots):
-        estimates.basket[slot] = NOBODY
-        for position in range(estimates.pivot.size):
-            estimates.tableau[slot, position] = 0.0
+    estimates.springs[:] = 0.0
+    estimates.basket[:] = NOBODY
+    estimates.in_until[:] = 0
+    estimates.tableau.fill(0.0)
 
 
 @kernel
@@ -95,8 +77,7 @@ def _subtract_rows(estimates: Estimates, line: Floats) -> None:
     for slot in range(estimates.basket.size):
         factor = estimates.factors[slot]
         if factor != 0.0:
-            for position in range(line.size):
-                line[position] -= factor * estimates.tableau[slot, position]
+            add_multiple(line, -factor, estimates.tableau[slot])
             estimates.work[0] += line.size
 
 
@@ -120,9 +101,7 @@ def _update(estimates: Estimates, scale: float) -> None:
     line = estimates.line
     for slot in range(estimates.basket.size):
         if estimates.basket[slot] != NOBODY:
-            factor = scale * line[estimates.basket[slot]]
-            for position in range(line.size):
-                estimates.tableau[slot, position] += factor * line[position]
+            add_multiple(estimates.tableau[slot], scale * line[estimates.basket[slot]], line)
             estimates.work[0] += line.size
     for position in range(line.size):
         estimates.pivot[position] += scale * line[position] * line[position]
@@ -132,11 +111,9 @@ def _update(estimates: Estimates, scale: float) -> None:
 def _leave(form: Formulation, estimates: Estimates, slot: int) -> None:
     leaver = estimates.basket[slot]
     diagonal = estimates.tableau[slot, leaver]
-    for position in range(estimates.line.size):
-        estimates.line[position] = estimates.tableau[slot, position]
-        estimates.tableau[slot, position] = 0.0
-    for other in range(form.slots):
-        estimates.tableau[other, leaver] = 0.0
+    assign(estimates.line, estimates.tableau[slot])
+    estimates.tableau[slot][:] = 0.0
+    estimates.tableau[:, leaver] = 0.0
     estimates.line[leaver] = 1.0
     estimates.basket[slot] = NOBODY
     estimates.pivot[leaver] = -estimates.springs[len(form.rows) + slot]
@@ -151,12 +128,10 @@ def _enter(form: Formulation, estimates: Estimates, slot: int, entrant: int, spr
     for row in range(len(form.rows)):
         factor = estimates.springs[row] * form.rows[row, entrant]
         if factor != 0.0:
-            for position in range(line.size):
-                line[position] += factor * form.rows[row, position]
+            add_multiple(line, factor, form.rows[row])
     _eliminate(estimates)
     diagonal = max(line[entrant], 0.5 * qp.RIDGE) + spring
-    for other in range(form.slots):
-        estimates.tableau[other, entrant] = 0.0
+    estimates.tableau[:, entrant] = 0.0
     line[entrant] = -1.0
     estimates.basket[slot] = entrant
     estimates.springs[len(form.rows) + slot] = spring
@@ -167,8 +142,7 @@ def _enter(form: Formulation, estimates: Estimates, slot: int, entrant: int, spr
 def _change_spring(form: Formulation, estimates: Estimates, variable: int, spring: float) -> None:
     slot = variable - len(form.rows)
     if slot < 0:
-        for position in range(estimates.line.size):
-            estimates.line[position] = form.rows[variable, position]
+        assign(estimates.line, form.rows[variable])
         give = _eliminate(estimates)
     else:
         for position in range(estimates.line.size):
@@ -224,13 +198,11 @@ def follow(
 def _set_gradient(form: Formulation, estimates: Estimates, basis: Basis) -> None:
     """Set the Lagrangian's gradient. It is -y on the basket, and M carries it to the rest."""
     gradient = estimates.gradient
-    for position in range(gradient.size):
-        gradient[position] = 0.0
+    gradient[:] = 0.0
     for row in range(len(form.rows)):
         factor = qp.multiplier(basis, row) - 2.0 * estimates.springs[row] * qp.level(basis, row)
         if factor != 0.0:
-            for position in range(gradient.size):
-                gradient[position] += factor * form.rows[row, position]
+            add_multiple(gradient, factor, form.rows[row])
     for slot in range(form.slots):
         variable = len(form.rows) + slot
         pull = 2.0 * estimates.springs[variable] * qp.level(basis, variable)
@@ -241,7 +213,7 @@ def _set_gradient(form: Formulation, estimates: Estimates, basis: Basis) -> None
 
 
 @kernel
-def _set_access(form: Formulation, estimates: Estimates, out_until: Ints, move: int) -> int:
+def _set_access(form: Formulation, estimates: Estimates, move: int) -> int:
     """Say which slots each position may enter. Return the number of new names in the basket."""
     access = estimates.access
     for position in range(access.size):
@@ -259,7 +231,7 @@ def _set_access(form: Formulation, estimates: Estimates, out_until: Ints, move: 
                     sibling += step
             access[member] = BARRED
     for position in range(access.size):
-        access[position] = BARRED if out_until[position] > move else access[position]
+        access[position] = BARRED if estimates.out_until[position] > move else access[position]
     return new_names
 
 
@@ -310,30 +282,21 @@ def _estimate_slot(
 
 @kernel
 def estimate(
-    form: Formulation,
-    estimates: Estimates,
-    basis: Basis,
-    out_until: Ints,
-    in_until: Ints,
-    move: int,
-    resize_below: float,
+    form: Formulation, estimates: Estimates, basis: Basis, move: int, resize_below: float
 ) -> None:
-    """Fill `changes` and `least`, after `follow`.
+    """Fill `changes` and `least` for this `move` of a walk, after `follow`.
 
-    A position may not enter before the move in `out_until`, nor a slot change before `in_until`.
     A move that adds a stock or drops one is barred unless its estimate is below `resize_below`.
     """
     _set_gradient(form, estimates, basis)
-    new_names = _set_access(form, estimates, out_until, move)
-    for position in range(estimates.least.size):
-        estimates.least[position] = np.inf
+    new_names = _set_access(form, estimates, move)
+    estimates.least[:] = np.inf
     seen_empty = False
     for slot in range(form.slots):
         leaver = estimates.basket[slot]
         empty = leaver == NOBODY
-        if (empty and seen_empty) or (in_until[slot] > move and not empty):
-            for position in range(estimates.least.size):
-                estimates.changes[slot, position] = np.inf
+        if (empty and seen_empty) or (estimates.in_until[slot] > move and not empty):
+            estimates.changes[slot][:] = np.inf
             continue
         seen_empty |= empty
         frees_a_name = not empty and form.held[leaver] == 0

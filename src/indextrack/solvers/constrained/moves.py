@@ -11,7 +11,7 @@ Under floors, good baskets of different sizes have little in common. A walk that
 size would not come back, so it changes its size only to lower its value.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -23,15 +23,15 @@ from indextrack.solvers.constrained.estimates import (
     clear,
     estimate,
     follow,
-    make_estimates,
 )
 from indextrack.solvers.constrained.positions import NOBODY, Formulation
-from indextrack.solvers.constrained.qp import Basis, make_basis
+from indextrack.solvers.constrained.qp import Basis, new_basis
 from indextrack.solvers.fast.tabu import tenures
 from indextrack_core.arrays import Floats, Ints, int64
 from indextrack_core.compiler import kernel
 from indextrack_core.draws import below, random_bits, uniform
 from indextrack_core.schedule import PackedSchedule, beta_at
+from indextrack_core.workspace import allocate, assign
 
 GAIN = 1e-10  # a smaller fall in the value is rounding
 _RESTART_EVERY = 512  # moves between fresh tableaux
@@ -50,51 +50,39 @@ class Walker(NamedTuple):
     trial: Basis
     chosen: Basis  # the best trial of this move
     estimates: Estimates
-    basket: Ints  # where to start
-    best: Ints  # the basket that holds the record
-    weights: Floats  # of `best`
-    values: Floats  # at VALUE, RECORD, PENALTY and RECORD_PENALTY
-    out_until: Ints  # by position: the first move at which it may enter
-    in_until: Ints  # by slot: the first move at which it may change
-    work: Ints  # one number: the entries of tableaux that have been visited
+    basket: Annotated[Ints, "slots"]  # where to start
+    best: Annotated[Ints, "slots"]  # the basket that holds the record, or else the start
+    weights: Annotated[Floats, "slots"]  # of `best`
+    values: Annotated[Floats, 4]  # at VALUE, RECORD, PENALTY and RECORD_PENALTY
+    stop: Ints  # a walk ends early once this is set
 
 
-def make_walker(form: Formulation) -> Walker:
+def new_walker(form: Formulation, stop: Ints) -> Walker:
     """Return room for walks over `form`."""
     work = np.zeros(1, np.int64)
-    return Walker(
-        now=make_basis(form, work),
-        trial=make_basis(form, work),
-        chosen=make_basis(form, work),
-        estimates=make_estimates(form, work),
-        basket=np.zeros(form.slots, np.int64),
-        best=np.zeros(form.slots, np.int64),
-        weights=np.zeros(form.slots),
-        values=np.zeros(4),
-        out_until=np.zeros(len(form.stock), np.int64),
-        in_until=np.zeros(form.slots, np.int64),
-        work=work,
-    )
+    bases = {name: new_basis(form, work) for name in ("now", "trial", "chosen")}
+    rows, positions = form.rows.shape
+    axes = {"slots": form.slots, "positions": positions, "variables": rows + form.slots}
+    return allocate(Walker, work=work, stop=stop, **bases, **axes)
 
 
 @kernel
 def _settle(form: Formulation, walker: Walker, move: int) -> bool:
     """Solve the present basket, and record it if it is the best. Return whether it is feasible.
 
-    Move 0 starts from `walker.basket`, and from the penalty that is in `walker.values`.
+    Move 0 starts a walk afresh from `walker.basket`, and from the penalty in `walker.values`.
     """
     values = walker.values
     basis = walker.now
     if move == 0:
         values[RECORD] = np.inf
         _reprice(form, walker, 1.0)
-        for position in range(walker.out_until.size):
-            walker.out_until[position] = 0
+        walker.estimates.out_until[:] = 0
+        basis.work[0] = 0
+        assign(walker.best, walker.basket)
     if move % _RESTART_EVERY == 0:
-        for slot in range(form.slots):
-            walker.in_until[slot] = 0
-            if move > 0:
-                walker.basket[slot] = basis.basket[slot]
+        if move > 0:
+            assign(walker.basket, basis.basket)
         qp.load(form, basis, walker.basket)
         clear(form, walker.estimates)
     value = values[VALUE] = qp.solve(form, basis, values[PENALTY], np.inf)
@@ -176,13 +164,7 @@ def _choose(form: Formulation, walker: Walker) -> int:
 
 @kernel
 def tabu_walk(
-    form: Formulation,
-    walker: Walker,
-    key: np.uint64,
-    patience: int,
-    grace: int,
-    resize: bool,
-    stop: Ints,
+    form: Formulation, walker: Walker, key: np.uint64, patience: int, grace: int, resize: bool
 ) -> None:
     """Take the best move that is not tabu, until `patience` moves in a row set no record.
 
@@ -190,6 +172,7 @@ def tabu_walk(
     patience, it solves `walker.basket` and estimates its moves, but makes none. Without
     `resize`, the basket keeps its size.
     """
+    estimates = walker.estimates
     resize_below = 0.0 if resize else -np.inf
     move = last_record = 0
     record = np.inf
@@ -197,18 +180,10 @@ def tabu_walk(
         met = _settle(form, walker, move)
         if walker.values[RECORD] < record:
             record, last_record = walker.values[RECORD], move
-        follow(form, walker.estimates, walker.now, springy=True, stop=stop)
-        if stop[0]:
+        follow(form, estimates, walker.now, springy=True, stop=walker.stop)
+        if walker.stop[0]:
             return
-        estimate(
-            form,
-            walker.estimates,
-            walker.now,
-            walker.out_until,
-            walker.in_until,
-            move,
-            resize_below,
-        )
+        estimate(form, estimates, walker.now, move, resize_below)
         if move - last_record >= (patience if record < np.inf else grace):
             return
         slot = _choose(form, walker)
@@ -216,17 +191,15 @@ def tabu_walk(
         move += 1
         if slot >= 0:
             stay_out, stay_in = tenures(bits, form.slots)
-            walker.out_until[walker.now.basket[slot]] = move + stay_out
-            walker.out_until[NOBODY] = 0
-            walker.in_until[slot] = move + stay_in
+            estimates.out_until[walker.now.basket[slot]] = move + stay_out
+            estimates.out_until[NOBODY] = 0
+            estimates.in_until[slot] = move + stay_in
             qp.copy(walker.chosen, walker.now)
         _reprice(form, walker, _EASE if met else _TIGHTEN)
 
 
 @kernel
-def chain(
-    form: Formulation, walker: Walker, key: np.uint64, schedule: PackedSchedule, stop: Ints
-) -> None:
+def chain(form: Formulation, walker: Walker, key: np.uint64, schedule: PackedSchedule) -> None:
     """Run the Metropolis chain from `walker.basket`.
 
     A step draws a slot and a position. A position that the basket has already stands for NOBODY,
@@ -237,14 +210,14 @@ def chain(
     reprice_every = max(min(steps // 64, 1024), 1)
     step = 0
     updates = 0
-    while not stop[0]:
+    while not walker.stop[0]:
         met = _settle(form, walker, updates)
-        follow(form, estimates, walker.now, springy=False, stop=stop)
-        estimate(form, estimates, walker.now, walker.out_until, walker.in_until, 0, np.inf)
+        follow(form, estimates, walker.now, springy=False, stop=walker.stop)
+        estimate(form, estimates, walker.now, move=0, resize_below=np.inf)
         if step == steps:
             return
         updates += 1
-        while step < steps and not stop[0]:
+        while step < steps and not walker.stop[0]:
             step += 1
             if step % reprice_every == 0:
                 _reprice(form, walker, _EASE if met else _TIGHTEN)

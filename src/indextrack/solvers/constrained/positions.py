@@ -9,16 +9,19 @@ combination is a position of its own. That keeps the problem convex for any one 
 "start to trade this stock" a swap like any other.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from indextrack.solvers.limits import TOLERANCE, Limits
+from indextrack.solvers.limits import Limits
 from indextrack_core.arrays import Bools, Floats, Ints
 from indextrack_core.weights import shift_for
 
 NOBODY: Any = np.int64(0)  # the position that an empty slot holds
 BUDGET = 0  # the row which says that the weights sum to 1
+ROUNDING = 1e-9  # by which sums and bounds of weights may clash
 
 
 class Formulation(NamedTuple):
@@ -46,11 +49,56 @@ class Formulation(NamedTuple):
     max_swaps: float
     slots: int
 
+    def only(self, positions: Ints) -> "Formulation":
+        """Return a formulation over `positions` alone. They must ascend, and start with NOBODY."""
+        names = ("stock", "floor", "cap", "held", "price", "fee", "required", "rows")
+        kept: dict[str, Any] = {
+            name: getattr(self, name).take(positions, axis=-1) for name in names
+        }
+        return self._replace(**kept)
+
+    def first_of_each_stock(self, positions: Ints) -> Ints:
+        """Return `positions` in their order, without those whose stock has appeared before."""
+        first = np.unique(self.stock[positions], return_index=True)[1]
+        return positions[np.sort(first)]
+
+    def basket_from(self, queue: Ints, size: int) -> Ints:
+        """Return the first `size` positions of `queue` that obey the rules on names, as a basket.
+
+        Required stocks go to the front of the queue, and are added to it if they are missing.
+        """
+        queue = self.first_of_each_stock(np.r_[queue, np.flatnonzero(self.required)])
+        queue = queue[np.argsort(~self.required[queue], kind="stable")]
+        queue = queue[queue != NOBODY]
+        new = self.held[queue] == 0
+        queue = queue[~new | (np.cumsum(new) <= self.max_swaps)]
+        size = min(max(size, self.required[queue].sum()), len(queue), self.slots)
+        return np.r_[queue[:size], np.full(self.slots - size, NOBODY)]
+
+    def basket_near(self, weights: Floats) -> Ints:
+        """Return a basket with a position near each positive weight, the largest weight first."""
+        wanted = np.r_[weights, 0.0][self.stock]
+        distance = np.maximum(self.floor - wanted, wanted - self.cap).clip(0)
+        order = np.lexsort((distance, -wanted))
+        queue = self.first_of_each_stock(order[wanted[order] > 0])
+        return self.basket_from(queue, len(queue))
+
+    def kicked(self, basket: Ints, share: float, queue: Ints, seed: int) -> Ints:
+        """Return `basket` with about `share` of it replaced by random positions from `queue`."""
+        random = np.random.default_rng(seed)
+        kept = basket[random.random(len(basket)) >= share]
+        size = int(np.count_nonzero(basket))
+        return self.basket_from(np.r_[kept, random.permutation(queue)], size)
+
 
 def formulate(q: Floats, k: int, limits: Limits) -> Formulation:
     """Return every position that `limits` allow."""
     unit = 0.01 / shift_for(q)
-    stock, floor, cap, trades, large = _intervals(limits)
+    trades = ["buy", "sell"] if limits.min_trade else ["any"]
+    if limits.fee or limits.min_trade:
+        trades.insert(0, "keep")
+    found = intervals(replace(limits, caps=limits.caps.clip(max=1)), trades)
+    stock, trade, large, floor, cap = found.only(found.cap > 0)
     rows = np.vstack([np.ones(len(stock)), limits.rows[:, stock]])
     lower = np.r_[1.0, limits.lower]
     upper = np.r_[1.0, limits.upper]
@@ -64,11 +112,11 @@ def formulate(q: Floats, k: int, limits: Limits) -> Formulation:
     return Formulation(
         q=q,
         stock=np.r_[-1, stock],
-        floor=np.r_[0.0, floor],
+        floor=np.r_[0.0, floor.clip(max=cap)],
         cap=np.r_[0.0, cap],
         held=np.r_[0.0, limits.held[stock]],
         price=np.r_[0.0, unit * limits.prices[stock]],
-        fee=np.r_[0.0, unit * limits.fee * (1.0 * trades - owned[stock])],
+        fee=np.r_[0.0, unit * limits.fee * (1.0 * (trade != "keep") - owned[stock])],
         required=np.r_[False, limits.include[stock]],
         rows=np.ascontiguousarray(np.c_[np.zeros(len(rows)), rows / scale[:, None]]),
         lower=np.clip(lower / scale, -2, 2),  # no portfolio gets as far as 2
@@ -82,69 +130,38 @@ def formulate(q: Floats, k: int, limits: Limits) -> Formulation:
     )
 
 
-def _intervals(limits: Limits) -> tuple[Ints, Floats, Floats, Bools, Bools]:
-    """Return each position's stock, floor and cap, whether it trades, and whether it is large."""
-    held = limits.held
-    owned = held > 0
-    # Each way to trade has the stocks that it is open to, a least and a most weight, and a flag.
-    ways: list[tuple[Any, Any, Any, bool]] = []
-    if limits.fee or limits.min_trade:
-        ways.append((owned, held, held, False))
-    if limits.min_trade:
-        ways.append((True, held + limits.min_trade, 1.0, True))
-        ways.append((owned, 0.0, held - limits.min_trade, True))
-    else:
-        ways.append((True, 0.0, 1.0, True))
-    sizes = [(0.0, 1.0, False)]
-    if limits.concentration is not None:
-        threshold = limits.concentration.threshold
-        sizes = [(0.0, threshold, False), (threshold, 1.0, True)]
+class Intervals(NamedTuple):
+    """The intervals that weights may lie in, in the order of the stocks."""
 
+    stock: Ints
+    trade: NDArray[np.str_]  # that takes the weight there
+    large: Bools  # the weight counts toward the limit on concentration
+    floor: Floats  # which rounding may leave just above the cap
+    cap: Floats
+
+    def only(self, wanted: Bools | Ints) -> "Intervals":
+        """Return the intervals that `wanted` marks or lists."""
+        columns: list[Any] = [column[wanted] for column in self]
+        return Intervals(*columns)
+
+
+def intervals(limits: Limits, trades: list[str]) -> Intervals:
+    """Cut each stock's floor to cap by these `trades`, and at the threshold of concentration."""
+    held = limits.held
+    reach: dict[str, Any] = {  # the stocks that a trade is open to, and its least and most weight
+        "keep": (held > 0, held, held),
+        "buy": (True, held + limits.min_trade, np.inf),
+        "sell": (held > 0, 0.0, held - limits.min_trade),
+        "any": (True, 0.0, np.inf),
+    }
+    threshold = limits.concentration.threshold if limits.concentration else np.inf
     parts = []
-    for open_to, least, most, trades in ways:
-        for smallest, largest, large in sizes:
+    for trade in trades:
+        open_to, least, most = reach[trade]
+        for large, smallest, largest in ((False, 0.0, threshold), (True, threshold, np.inf)):
             floor = np.maximum(np.maximum(limits.floors, least), smallest)
             cap = np.minimum(np.minimum(limits.caps, most), largest)
-            possible = open_to & ~limits.exclude & (cap > 0) & (floor <= cap + 0.01 * TOLERANCE)
-            part = np.broadcast_arrays(
-                np.arange(len(held)), floor.clip(max=cap), cap, trades, large
-            )
-            parts.append([column[possible] for column in part])
-    stock, floor, cap, trading, counted = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(stock, kind="stable")
-    return stock[order], floor[order], cap[order], trading[order], counted[order]
-
-
-def only(form: Formulation, positions: Ints) -> Formulation:
-    """Return a formulation over `positions` alone. They must ascend, and start with NOBODY."""
-    names = ("stock", "floor", "cap", "held", "price", "fee", "required", "rows")
-    kept: dict[str, Any] = {name: getattr(form, name).take(positions, axis=-1) for name in names}
-    return form._replace(**kept)
-
-
-def nearest_positions(form: Formulation, weights: Floats) -> Ints:
-    """Return a position near each positive weight, the largest weight first."""
-    wanted = np.r_[weights, 0.0][form.stock]
-    distance = np.maximum(form.floor - wanted, wanted - form.cap).clip(0)
-    order = np.lexsort((distance, -wanted))
-    return first_of_each_stock(form, order[wanted[order] > 0])
-
-
-def fill_basket(form: Formulation, queue: Ints, size: int) -> Ints:
-    """Return the first `size` positions of `queue` that obey the rules on names, as a basket.
-
-    Required stocks go to the front of the queue, and are added to it if they are missing.
-    """
-    queue = first_of_each_stock(form, np.r_[queue, np.flatnonzero(form.required)])
-    queue = queue[np.argsort(~form.required[queue], kind="stable")]
-    queue = queue[queue != NOBODY]
-    new = form.held[queue] == 0
-    queue = queue[~new | (np.cumsum(new) <= form.max_swaps)]
-    size = min(max(size, form.required[queue].sum()), len(queue), form.slots)
-    return np.r_[queue[:size], np.full(form.slots - size, NOBODY)]
-
-
-def first_of_each_stock(form: Formulation, positions: Ints) -> Ints:
-    """Return `positions` in their order, without those whose stock has appeared before."""
-    first = np.unique(form.stock[positions], return_index=True)[1]
-    return positions[np.sort(first)]
+            part = Intervals(*np.broadcast_arrays(np.arange(len(held)), trade, large, floor, cap))
+            parts.append(part.only(open_to & ~limits.exclude & (floor <= cap + ROUNDING)))
+    found = Intervals(*map(np.concatenate, zip(*parts, strict=True)))
+    return found.only(np.argsort(found.stock, kind="stable"))

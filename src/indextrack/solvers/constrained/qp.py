@@ -30,6 +30,7 @@ import numpy as np
 from indextrack.solvers.constrained.positions import BUDGET, NOBODY, Formulation
 from indextrack_core.arrays import Floats, Ints, aligned
 from indextrack_core.compiler import kernel
+from indextrack_core.workspace import add_multiple, assign
 
 SLACK = 1e-8  # a smaller violation counts as none, and a tenth of it is not worth a step
 RIDGE = 3e-6  # keeps twins, and more stocks than days, from making the tableau singular
@@ -56,7 +57,7 @@ class Basis(NamedTuple):
     work: Ints  # one number: the entries of tableaux that have been visited
 
 
-def make_basis(form: Formulation, work: Ints) -> Basis:
+def new_basis(form: Formulation, work: Ints) -> Basis:
     """Return room for a basket from `form`, which `load` fills."""
     variables = len(form.rows) + form.slots
     memory = aligned(variables + 14, -(-variables // 16) * 16)
@@ -78,8 +79,7 @@ def make_basis(form: Formulation, work: Ints) -> Basis:
 @kernel
 def copy(source: Basis, target: Basis) -> None:
     """Make `target` the same as `source`."""
-    for i in range(source.memory.size):
-        target.memory[i] = source.memory[i]
+    assign(target.memory, source.memory)
     source.work[0] += source.memory.size
 
 
@@ -117,15 +117,13 @@ def _set_nonbasic(basis: Basis, variable: int, nonbasic: float) -> None:
     if change != 0.0:
         basis.nonbasic[variable] = nonbasic
         basis.scalars[DRIFT] += abs(change)
-        for i in range(basis.basic.size):
-            basis.basic[i] += change * basis.tableau[variable, i]
+        add_multiple(basis.basic, change, basis.tableau[variable])
         basis.work[0] += basis.basic.size
 
 
 @kernel
 def _recompute_basics(basis: Basis) -> None:
-    for i in range(basis.basic.size):
-        basis.basic[i] = 0.0
+    basis.basic[:] = 0.0
     for variable in range(len(basis.tableau)):
         nonbasic = basis.nonbasic[variable]
         basis.nonbasic[variable] = 0.0
@@ -148,8 +146,7 @@ def _pivot(basis: Basis, variable: int, status: int) -> None:
         factor = tableau[j, variable]
         if factor != 0.0:
             tableau[j, variable] = 0.0
-            for i in range(row.size):
-                tableau[j, i] += factor * row[i]
+            add_multiple(tableau[j], factor, row)
     basis.work[0] += tableau.size
     basic, nonbasic = basis.basic, basis.nonbasic
     nonbasic[variable], basic[variable] = basic[variable], nonbasic[variable]
@@ -192,8 +189,7 @@ def _insert(form: Formulation, basis: Basis, variable: int, position: int) -> No
             column[j] = -2.0 * covariance(form, position, basis.basket[j - first])
         direct = -column[j] if j < first else column[j]
         if (j < first) == is_active(basis, j):  # a binding row or a free weight, which responds
-            for i in range(column.size):
-                tableau[variable, i] -= direct * tableau[j, i]
+            add_multiple(tableau[variable], -direct, tableau[j])
             basis.work[0] += column.size
         else:
             tableau[variable, j] += direct
@@ -228,8 +224,7 @@ def put(form: Formulation, basis: Basis, slot: int, position: int) -> None:
 @kernel
 def load(form: Formulation, basis: Basis, basket: Ints) -> None:
     """Start afresh from `basket`."""
-    for i in range(basis.memory.size):
-        basis.memory[i] = 0.0
+    basis.memory[:] = 0.0
     for row in range(len(form.rows)):
         basis.status[row] = WITHIN
         basis.curve[BELOW - 1, row] = -np.inf

@@ -1,31 +1,23 @@
 """The fast search and the annealer under limits: where they start, and what they return."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from indextrack.solvers.clock import deadline
 from indextrack.solvers.constrained.feasibility import feasible_weights
-from indextrack.solvers.constrained.moves import chain, make_walker
-from indextrack.solvers.constrained.positions import (
-    NOBODY,
-    Formulation,
-    fill_basket,
-    formulate,
-    nearest_positions,
-    only,
-)
+from indextrack.solvers.constrained.moves import chain, new_walker
+from indextrack.solvers.constrained.positions import NOBODY, Formulation, formulate
 from indextrack.solvers.constrained.qp import SLACK
 from indextrack.solvers.constrained.walks import (
     Breeder,
     Found,
     Shortlist,
-    kicked,
     patience_for,
     solve_afresh,
 )
 from indextrack.solvers.fast import fast_search
-from indextrack.solvers.fast.agreement import Outcome, StoppingRule, search_until_agreed
+from indextrack.solvers.fast.agreement import Outcome, Tally, best_of
 from indextrack.solvers.limits import Limits
 from indextrack.support.errors import InfeasibleError
 from indextrack_core.arrays import Floats, Ints
@@ -64,21 +56,18 @@ def limited_search(
     """
     form = formulate(q, k, limits)
     root = int(stream_keys(seed, 1)[0])
-    stop = np.zeros(1, np.int64)
     most_work = effort * work_limit(form.slots, len(q))
-    timed = time_limit is not None
-    rule = StoppingRule.scaled(effort, most_work, timed=timed)
+    tally = Tally(effort, most_work, timed=time_limit is not None)
 
     def search(number: int) -> Outcome:
-        breeder = Breeder(form, root + number, most_work / 4, stop)
-        weights = _weights(form, limits, breeder.search(start, kick=number > 0))
-        return Outcome(answer=weights, value=_objective(q, limits, weights), work=breeder.work)
+        breeder = Breeder(form, root + number, most_work / 4, tally.stop)
+        found = breeder.search(start, kick=number > 0)
+        return _outcome(form, limits, found, breeder.work)
 
-    with deadline(time_limit, stop):
+    with deadline(time_limit, tally.stop):
         start = _feasible_start(form, k, limits, near)
-        tally = search_until_agreed(lambda: search, rule, threads=thread_count(threads), stop=stop)
-    best = _best(q, limits, [outcome.answer for outcome in tally.outcomes])
-    return replace(best, timed_out=not tally.done, unsettled=tally.unsettled)
+        tally.run([search] * thread_count(threads))
+    return tally.mark(_best(q, limits, tally.outcomes))
 
 
 def limited_anneal(
@@ -102,23 +91,22 @@ def limited_anneal(
     stop = np.zeros(1, np.int64)
     objectives: list[float] = []
 
-    def run(numbered_key: tuple[int, np.uint64]) -> Floats | None:
+    def run(numbered_key: tuple[int, np.uint64]) -> Outcome:
         number, key = numbered_key
-        walker = make_walker(form)
-        walker.basket[:] = kicked(form, start, min(number / 8, 1.0), everything, int(key))
-        walker.best[:] = walker.basket
-        chain(form, walker, key, schedule, stop)
-        weights = _weights(form, limits, solve_afresh(form, walker.best))
-        objectives.append(_objective(q, limits, weights))
-        return weights
+        walker = new_walker(form, stop)
+        walker.basket[:] = form.kicked(start, min(number / 8, 1.0), everything, int(key))
+        chain(form, walker, key, schedule)
+        outcome = _outcome(form, limits, solve_afresh(form, walker.best))
+        objectives.append(outcome.value)
+        return outcome
 
     def status() -> str:
         best = best_so_far(min(objectives, default=np.inf))
         return f"{best}, after {len(objectives)} of {copies} chains"
 
     with progress("Annealing", status):
-        answers = in_threads(run, enumerate(stream_keys(seed, copies)), thread_count(threads), stop)
-    return _best(q, limits, answers)
+        ended = in_threads(run, enumerate(stream_keys(seed, copies)), thread_count(threads), stop)
+    return _best(q, limits, ended)
 
 
 def weights_within(q: Floats, k: int, limits: Limits, stocks: Ints) -> Floats | None:
@@ -127,44 +115,38 @@ def weights_within(q: Floats, k: int, limits: Limits, stocks: Ints) -> Floats | 
     They are exact, unless a stock has several positions. A search then chooses among those.
     """
     form = formulate(q, k, limits)
-    form = only(form, np.r_[NOBODY, np.flatnonzero(np.isin(form.stock, stocks))])
+    form = form.only(np.r_[NOBODY, np.flatnonzero(np.isin(form.stock, stocks))])
     form = form._replace(required=form.stock >= 0, slots=len(stocks), max_swaps=np.inf)
-    basket = fill_basket(form, nearest_positions(form, limits.held), len(stocks))
+    basket = form.basket_near(limits.held)
     if len(form.stock) - 1 == np.count_nonzero(basket):
         found = solve_afresh(form, basket)
     else:
         breeder = Breeder(form, 0, work_limit(form.slots, form.slots), np.zeros(1, np.int64))
         found = breeder.search(basket, kick=False)
-    return _weights(form, limits, found) if basket.all() else None
+    return _outcome(form, limits, found).answer if basket.all() else None
 
 
 def _feasible_start(form: Formulation, k: int, limits: Limits, near: Floats) -> Ints:
     """Return a basket that meets the limits, from a walk or from HiGHS; else one near `near`."""
-    wanted = nearest_positions(form, near)
-    if len(wanted):
-        basket = fill_basket(form, wanted, len(wanted))
+    if np.isin(form.stock, np.flatnonzero(near > 0)).any():
+        basket = form.basket_near(near)
     else:
-        basket = fill_basket(form, np.random.default_rng(0).permutation(len(form.stock)), k)
+        basket = form.basket_from(np.random.default_rng(0).permutation(len(form.stock)), k)
     stop = np.zeros(1, np.int64)
-
-    def walk(basket: Ints) -> Found:
-        return Shortlist(form).walk(basket, stop, grace=2 * patience_for(form))
-
+    walk = partial(Shortlist(form, stop).walk, grace=2 * patience_for(form))
     with progress("Looking for a portfolio that meets the mandate"):
-        found = in_threads(walk, [basket], 1, stop)[0]
+        [found] = in_threads(walk, [basket], 1, stop)
         if found.value < np.inf:
             return found.basket
-        weights = in_threads(lambda size: feasible_weights(limits, size), [k], 1, stop)[0]
-    if weights is None:
-        return basket
-    wanted = nearest_positions(form, weights)
-    return fill_basket(form, wanted, len(wanted))
+        weights = feasible_weights(limits, k)
+    return basket if weights is None else form.basket_near(weights)
 
 
-def _weights(form: Formulation, limits: Limits, found: Found) -> Floats | None:
-    """Return every stock's weight, cleared of rounding, or None if they break a limit."""
+def _outcome(form: Formulation, limits: Limits, found: Found, work: float = 0.0) -> Outcome:
+    """Return every stock's weight, cleared of rounding, and the objective; else None and inf."""
+    failure = Outcome(answer=None, value=np.inf, work=work)
     if found.value == np.inf:
-        return None
+        return failure
     filled = found.basket != NOBODY
     positions = found.basket[filled]
     weights = np.zeros(len(form.q))
@@ -172,16 +154,13 @@ def _weights(form: Formulation, limits: Limits, found: Found) -> Floats | None:
     weights[form.stock[positions]] = within
     weights[weights < SLACK] = 0.0
     weights = np.where(np.abs(weights - limits.held) < 0.1 * SLACK, limits.held, weights)
-    return weights if limits.allows(weights) else None
+    if not limits.allows(weights):
+        return failure
+    return Outcome(answer=weights, value=limits.objective(form.q, weights), work=work)
 
 
-def _objective(q: Floats, limits: Limits, weights: Floats | None) -> float:
-    return np.inf if weights is None else limits.objective(q, weights)
-
-
-def _best(q: Floats, limits: Limits, answers: list[Floats | None]) -> Solution:
-    objectives = np.array([_objective(q, limits, weights) for weights in answers])
-    weights = answers[objectives.argmin()]
+def _best(q: Floats, limits: Limits, outcomes: list[Outcome]) -> Solution:
+    weights = best_of(outcomes).answer
     if weights is None:
         raise InfeasibleError(
             "No basket that meets the mandate was found, though one may exist. "
@@ -193,6 +172,6 @@ def _best(q: Floats, limits: Limits, answers: list[Floats | None]) -> Solution:
         basket=basket,
         weights=weights,
         cost=max(float(weights @ q[np.ix_(basket, basket)] @ weights), 0.0),
-        searches=len(answers),
-        agreed=count_agreeing(objectives),
+        searches=len(outcomes),
+        agreed=count_agreeing(np.array([outcome.value for outcome in outcomes])),
     )

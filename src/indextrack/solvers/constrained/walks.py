@@ -14,21 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indextrack.solvers.constrained.moves import (
-    GAIN,
-    PENALTY,
-    RECORD,
-    RECORD_PENALTY,
-    make_walker,
-    tabu_walk,
-)
-from indextrack.solvers.constrained.positions import (
-    NOBODY,
-    Formulation,
-    fill_basket,
-    first_of_each_stock,
-    only,
-)
+from indextrack.solvers.constrained import moves
+from indextrack.solvers.constrained.moves import GAIN, PENALTY, RECORD, RECORD_PENALTY
+from indextrack.solvers.constrained.positions import NOBODY, Formulation
 from indextrack_core.arrays import Floats, Ints
 
 POPULATION = 4
@@ -53,17 +41,16 @@ class Found(NamedTuple):
 class Shortlist:
     """Room for walks over some of the positions. Baskets are numbered as in the whole of `form`."""
 
-    def __init__(self, form: Formulation, positions: Ints | None = None) -> None:
+    def __init__(self, form: Formulation, stop: Ints, positions: Ints | None = None) -> None:
         if positions is None:
             positions = np.arange(len(form.stock))
         self.positions = np.union1d(positions, [NOBODY])
-        self.form = only(form, self.positions)
-        self.walker = make_walker(self.form)
+        self.form = form.only(self.positions)
+        self.walker = moves.new_walker(self.form, stop)
 
     def walk(
         self,
         basket: Ints,
-        stop: Ints,
         *,
         key: int = 0,
         patience: int = 0,
@@ -73,10 +60,8 @@ class Shortlist:
     ) -> Found:
         """Return the best basket of a `tabu_walk`, or else the one that it starts from."""
         self.walker.basket[:] = np.searchsorted(self.positions, basket)
-        self.walker.best[:] = self.walker.basket
-        self.walker.work[0] = 0
         self.walker.values[PENALTY] = penalty
-        tabu_walk(self.form, self.walker, np.uint64(key), patience, grace, resize, stop)
+        moves.tabu_walk(self.form, self.walker, np.uint64(key), patience, grace, resize)
         best = self.positions[self.walker.best]
         values = self.walker.values.tolist()
         penalty = values[RECORD_PENALTY if values[RECORD] < np.inf else PENALTY]
@@ -86,20 +71,12 @@ class Shortlist:
 def solve_afresh(form: Formulation, basket: Ints) -> Found:
     """Return a basket's best weights, free of the rounding that a walk gathers."""
     stopped = np.ones(1, np.int64)
-    return Shortlist(form, basket).walk(np.sort(basket), stopped)
+    return Shortlist(form, stopped, basket).walk(np.sort(basket))
 
 
 def patience_for(form: Formulation) -> int:
     """Return the moves that a walk gets to set its next record."""
     return 30 + 3 * form.slots // 4
-
-
-def kicked(form: Formulation, basket: Ints, share: float, queue: Ints, seed: int) -> Ints:
-    """Return `basket` with about `share` of it replaced by random positions from `queue`."""
-    random = np.random.default_rng(seed)
-    kept = basket[random.random(len(basket)) >= share]
-    size = int(np.count_nonzero(basket))
-    return fill_basket(form, np.r_[kept, random.permutation(queue)], size)
 
 
 class Breeder:
@@ -115,7 +92,7 @@ class Breeder:
         self.work = 0
         self._record = np.inf
         self._penalty = 0.0
-        self._whole = Shortlist(form)
+        self._whole = Shortlist(form, stop)
         self._random = np.random.default_rng(key)
 
     def search(self, start: Ints, *, kick: bool) -> Found:
@@ -137,17 +114,18 @@ class Breeder:
         return int(self._random.integers(2**63))
 
     def _kick(self, basket: Ints, queue: Ints, *, least: float) -> Ints:
-        return kicked(self.form, basket, self._random.uniform(least, 1.0), queue, self._key())
+        return self.form.kicked(basket, self._random.uniform(least, 1.0), queue, self._key())
 
     def _walk(
-        self, shortlist: Shortlist, basket: Ints, patience: int, *, resize: bool = True
+        self, shortlist: Shortlist, basket: Ints, *, moving: bool = True, resize: bool = True
     ) -> Found:
+        patience = patience_for(self.form) if moving else 0
         walk = partial(shortlist.walk, patience=patience, grace=2 * patience, resize=resize)
-        found = walk(basket, self.stop, key=self._key(), penalty=self._penalty)
+        found = walk(basket, key=self._key(), penalty=self._penalty)
         if found.value < self._record or self._record == np.inf:
             self._record = found.value
             self._penalty = found.penalty
-        self.work += int(shortlist.walker.work[0])
+        self.work += int(shortlist.walker.now.work[0])
         return found
 
     def _shortlist(self, basket: Ints) -> Shortlist:
@@ -156,34 +134,33 @@ class Breeder:
         outsiders = min(OUTSIDERS, max(_TABLE_ENTRIES // form.slots, _FEWEST_OUTSIDERS))
         if len(form.q) <= form.slots + outsiders:
             return self._whole
-        self._walk(self._whole, basket, patience=0)
+        self._walk(self._whole, basket, moving=False)
         listed = np.isin(form.stock, form.stock[basket]) | (form.held > 0)
         ranking = np.lexsort((self._whole.walker.estimates.least, listed))
-        best = form.stock[first_of_each_stock(form, ranking)[:outsiders]]
-        return Shortlist(form, np.flatnonzero(listed | np.isin(form.stock, best)))
+        best = form.stock[form.first_of_each_stock(ranking)[:outsiders]]
+        return Shortlist(form, self.stop, np.flatnonzero(listed | np.isin(form.stock, best)))
 
     def _polish(self, found: Found) -> tuple[Found, Shortlist]:
         """Walk on from a basket, each time with a new short list, for as long as that helps."""
         while True:
             shortlist = self._shortlist(found.basket)
-            better = self._walk(shortlist, found.basket, patience_for(self.form))
+            better = self._walk(shortlist, found.basket)
             if not better.value < found.value - GAIN:
                 return found, shortlist
             found = better
 
     def _breed(self, founder: Found, shortlist: Shortlist) -> Found:
         """Return the best of a population that starts as kicked copies of `founder`."""
-        patience = patience_for(self.form)
         population = [founder]
         best = founder
         repeats = stale = 0
         while repeats < REPEATS and stale < STALE and not self._exhausted():
             if len(population) < POPULATION:
                 start = self._kick(founder.basket, shortlist.positions, least=0.1)
-                found = self._walk(shortlist, start, patience)
+                found = self._walk(shortlist, start)
                 population.append(found)
             else:
-                found = self._walk(shortlist, self._cross(population), patience)
+                found = self._walk(shortlist, self._cross(population))
                 stale = 0 if _admit(population, found) else stale + 1
             if found.value < best.value - GAIN:
                 best = found
@@ -203,9 +180,9 @@ class Breeder:
         members = best.basket[np.argsort(-best.weights)[:size]]
         queue = np.r_[members, self._random.permutation(shortlist.positions)]
         for other_size in (size + 1, size - 1):
-            start = fill_basket(self.form, queue, other_size)
+            start = self.form.basket_from(queue, other_size)
             if 0 < np.count_nonzero(start) != size and not self._exhausted():
-                found = self._walk(shortlist, start, patience_for(self.form), resize=False)
+                found = self._walk(shortlist, start, resize=False)
                 if found.value < best.value - GAIN:
                     return found
         return best
@@ -219,7 +196,7 @@ class Breeder:
         first, second = (population[parent].basket for parent in parents)
         others = self._random.permutation(np.setxor1d(first, second))
         queue = np.r_[np.intersect1d(first, second), others]
-        return fill_basket(self.form, queue, int(np.count_nonzero(first)))
+        return self.form.basket_from(queue, int(np.count_nonzero(first)))
 
 
 def _admit(population: list[Found], child: Found) -> bool:

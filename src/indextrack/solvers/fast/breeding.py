@@ -7,17 +7,18 @@ Hot walks take longer, and pay only where there are many poor local optima. That
 the first walks end far apart. Every other one is then hot, and all walks are less patient.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from indextrack.solvers.fast.agreement import Outcome
-from indextrack.solvers.fast.tabu import Walker, copy_basket, new_walker, walk
+from indextrack.solvers.fast.tabu import Walker, new_walker, walk
 from indextrack_core.arrays import Floats, Ints, int64
 from indextrack_core.compiler import kernel
 from indextrack_core.draws import below, random_bits, shuffle_front
 from indextrack_core.solution import SAME_COST
 from indextrack_core.weights import solve_basket
+from indextrack_core.workspace import allocate, assign
 
 POPULATION = 8
 PATIENCE = 3  # a walk ends after this many moves for each stock held, if none sets a record
@@ -32,72 +33,51 @@ _NO_STOCK = np.int64(-1)
 class Population(NamedTuple):
     """The baskets that a search keeps."""
 
-    baskets: Ints
-    h: Floats  # 1 / (cost + shift) of each basket
-    order: Ints  # scratch: stocks to draw from
-    marks: Ints  # scratch, by stock; all zero between uses
+    baskets: Annotated[Ints, POPULATION, "k"]
+    h: Annotated[Floats, POPULATION]  # 1 / (cost + shift) of each basket
+    order: Annotated[Ints, "stocks"]  # scratch: stocks to draw from
+    marks: Annotated[Ints, "stocks"]  # scratch; all zero between uses
 
 
-class Breeder:
-    """One thread's working memory, for searches over baskets of k rows of `q`."""
+class Breeder(NamedTuple):
+    """One thread's searches over baskets of k rows of `q`, which end early if `stop` is set."""
 
-    def __init__(self, q: Floats, k: int, shift: float, stop: Ints) -> None:
-        self.q = q
-        self.k = k
-        self.shift = shift
-        self.stop = stop
-        self.walker = new_walker(k, len(q))
-        self.population = Population(
-            baskets=np.zeros((POPULATION, k), np.int64),
-            h=np.zeros(POPULATION),
-            order=np.zeros(len(q), np.int64),
-            marks=np.zeros(len(q), np.int64),
-        )
+    q: Floats
+    k: int
+    shift: float
+    root: np.uint64  # of the searches' random numbers
+    stop: Ints
+    walker: Walker
+    population: Population
 
     def lowest(self) -> float:
         """Return the lowest cost in the population, which another thread may be changing."""
         h = self.population.h.max()
         return 1 / h - self.shift if h > 0 else np.inf
 
-    def search(
-        self, root: np.uint64, number: int, most_moves: float, start: Ints | None = None
-    ) -> Outcome:
-        """Run search `number` of the stream `root`. Return its best basket, the cost and the moves.
+    def search(self, number: int, most_moves: float, start: Ints | None = None) -> Outcome:
+        """Run the search of this `number`. Return its best basket, the cost and the moves.
 
         No walk starts after `most_moves`. The first sets out from `start`, if that is given.
         """
         basket = np.full(self.k, _NO_STOCK) if start is None else start.copy()
-        moves = _evolve(
-            self.q,
-            self.shift,
-            self.population,
-            self.walker,
-            root,
-            number,
-            int(min(most_moves, 1e18)),
-            basket,
-            self.stop,
-        )
+        moves = _evolve(self, number, int(min(most_moves, 1e18)), basket)
         basket.sort()
         cost = solve_basket(self.q, self.shift, basket, self.walker.space)
         return Outcome(answer=basket, value=cost, work=moves)
 
 
+def new_breeder(q: Floats, k: int, shift: float, root: np.uint64, stop: Ints) -> Breeder:
+    """Return a breeder with working memory of its own."""
+    population = allocate(Population, k=k, stocks=len(q))
+    return Breeder(q, int(k), shift, root, stop, new_walker(k, len(q)), population)
+
+
 @kernel
-def _evolve(
-    q: Floats,
-    shift: float,
-    population: Population,
-    walker: Walker,
-    root: np.uint64,
-    number: int,
-    most_moves: int,
-    best: Ints,
-    stop: Ints,
-) -> int:
+def _evolve(breeder: Breeder, number: int, most_moves: int, best: Ints) -> int:
     """Run a search from the basket in `best`, if any, and leave the best there. Count its moves."""
+    q, k, shift, root, stop, walker, population = breeder
     key = random_bits(root, number)
-    k = best.size
     record = 0.0
     moves = 0
     walks = 0
@@ -108,12 +88,12 @@ def _evolve(
         walk_key = random_bits(key, walks)
         filling = walks < POPULATION
         if walks == 0 and best[0] != _NO_STOCK:
-            copy_basket(best, walker.state.basket)
+            assign(walker.state.basket, best)
         elif filling:
             for stock in range(len(q)):
                 population.order[stock] = stock
             shuffle_front(population.order, k, walk_key, -3 - k)
-            copy_basket(population.order, walker.state.basket)
+            assign(walker.state.basket, population.order)
         else:
             _breed(population, walk_key, walker.state.basket)
         is_hot = rugged and filling and walks % 2 == 1
@@ -127,12 +107,12 @@ def _evolve(
         stale += 1
         if filling or h > population.h[place] * (1.0 + SAME_COST):
             population.h[place] = h
-            copy_basket(walker.best, population.baskets[place])
+            assign(population.baskets[place], walker.best)
             stale = 0
         if h > record * (1.0 + SAME_COST):
             record = h
             repeats = 0
-            copy_basket(walker.best, best)
+            assign(best, walker.best)
         elif h > record * (1.0 - SAME_COST):
             repeats += 1
         walks += 1
@@ -161,8 +141,7 @@ def _breed(population: Population, key: np.uint64, child: Ints) -> None:
                 unshared += 1
             marks[stock] = 0
     shuffle_front(population.order[:unshared], child.size - shared, key, -3 - child.size)
-    for slot in range(shared, child.size):
-        child[slot] = population.order[slot - shared]
+    assign(child[shared:], population.order)
 
 
 @kernel

@@ -21,8 +21,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indextrack.solvers.fast.agreement import Outcome
-from indextrack.solvers.fast.breeding import Breeder
+from indextrack.solvers.fast.agreement import Outcome, best_of
+from indextrack.solvers.fast.breeding import Breeder, new_breeder
 from indextrack_core.arrays import Floats, Ints
 from indextrack_core.solution import reaches
 from indextrack_core.threads import one_thread
@@ -53,13 +53,13 @@ def is_large(k: int, stocks: int) -> bool:
 
 
 @one_thread()
-def search_by_parts(breeder: Breeder, root: np.uint64, number: int, most_moves: float) -> Outcome:
-    """Run search `number` of the stream `root`. Return its best basket, the cost and the work."""
-    first = breeder.search(root, number, most_moves=1)
+def search_by_parts(breeder: Breeder, number: int, most_moves: float) -> Outcome:
+    """Run the search of this `number`. Return its best basket, the cost and the work."""
+    first = breeder.search(number, most_moves=1)
     if first.work >= most_moves or breeder.stop[0]:
         return first
     with contextlib.suppress(np.linalg.LinAlgError):  # Q may be singular on the basket
-        pool = _Pool(breeder, [first], np.random.default_rng([int(root), number]))
+        pool = _Pool(breeder, [first], np.random.default_rng([int(breeder.root), number]))
         second_cost = pool.search_part(WIDE)
         if abs(second_cost - first.value) < ALIKE * first.value or breeder.stop[0]:
             for _ in range(WIDE_PARTS - 1):
@@ -67,17 +67,17 @@ def search_by_parts(breeder: Breeder, root: np.uint64, number: int, most_moves: 
             pool.combine()
             work = WORK_FACTOR * (first.work + pool.work)
             return Outcome(answer=pool.best, value=pool.cost, work=work)
-    return breeder.search(root, number, most_moves)
+    return breeder.search(number, most_moves)
 
 
 @one_thread()
-def combined(breeder: Breeder, root: np.uint64, outcomes: list[Outcome]) -> Ints:
+def combined(breeder: Breeder, outcomes: list[Outcome]) -> Ints:
     """Return the best basket of several searches, or a better one made of their stocks."""
     try:
-        pool = _Pool(breeder, outcomes, np.random.default_rng(int(root)))
+        pool = _Pool(breeder, outcomes, np.random.default_rng(int(breeder.root)))
         pool.combine()
     except np.linalg.LinAlgError:
-        return min(outcomes, key=lambda outcome: outcome.value).answer
+        return best_of(outcomes).answer
     return pool.best
 
 
@@ -88,7 +88,7 @@ class _Pool:
         self.breeder = breeder
         self.random = random
         self.baskets = [outcome.answer for outcome in found]
-        self.best, self.cost, _ = min(found, key=lambda outcome: outcome.value)
+        self.best, self.cost, _ = best_of(found)
         self.losses = swap_losses(breeder.q, breeder.shift, self.best)
         self.work = 0.0  # on parts, counted in moves over the whole problem
 
@@ -111,12 +111,10 @@ class _Pool:
         if len(stocks) <= slots:
             return np.inf
         from_best = part.from_best and np.isin(stocks[:slots], self.best).all()
-        found = Breeder(part_q, slots, shift=0.0, stop=self.breeder.stop).search(
-            root=self.random.integers(2**64, dtype=np.uint64),
-            number=0,
-            most_moves=part.moves * slots,
-            start=np.arange(slots) if from_best else None,
-        )
+        start = np.arange(slots) if from_best else None
+        root = self.random.integers(2**64, dtype=np.uint64)
+        breeder = new_breeder(part_q, slots, shift=0.0, root=root, stop=self.breeder.stop)
+        found = breeder.search(number=0, most_moves=part.moves * slots, start=start)
         self.work += found.work * slots * len(stocks) / (k * len(q))
         basket = np.sort(np.r_[settled, stocks[found.answer]])
         self.baskets.append(basket)
@@ -143,7 +141,7 @@ class _Pool:
 
 
 def swap_losses(q: Floats, shift: float, basket: Ints) -> Floats:
-    """Return, by slot and stock, how far that swap lowers h. See `kernels/tableau`."""
+    """Return, by slot and stock, how far that swap lowers h. See the core's `tableau`."""
     rows = q[basket] + shift
     inverse = np.linalg.inv(rows[:, basket])
     u = inverse.sum(axis=1, keepdims=True)

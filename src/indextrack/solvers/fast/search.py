@@ -1,17 +1,16 @@
 """The fast search: independent searches of bred tabu walks, until enough of them agree."""
 
-import functools
 import math
-from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
 from indextrack.solvers.clock import deadline
-from indextrack.solvers.fast.agreement import Outcome, StoppingRule, Tally, search_until_agreed
-from indextrack.solvers.fast.breeding import Breeder
+from indextrack.solvers.fast.agreement import Outcome, Tally, best_of
+from indextrack.solvers.fast.breeding import Breeder, new_breeder
 from indextrack.solvers.fast.parts import combined, is_large, search_by_parts
 from indextrack.support.errors import InputError
-from indextrack_core.arrays import Floats, Ints
+from indextrack_core.arrays import Floats
 from indextrack_core.draws import stream_keys
 from indextrack_core.solution import SAME_COST, Solution, checked, require_seconds
 from indextrack_core.threads import in_threads, progress, thread_count
@@ -72,37 +71,21 @@ def fast_search(
         return solution
 
     moves = WORK * effort / (k * len(q))
-    rule = StoppingRule.scaled(effort, moves, timed=time_limit is not None)
-    stop = np.zeros(1, np.int64)
-    breeders: list[Breeder] = []
-
-    def new_searcher() -> Callable[[int], Outcome]:
-        breeder = Breeder(q, k, shift_for(q), stop)
-        breeders.append(breeder)
-        return lambda number: _search(breeder, root, number, moves * _SHARE)
-
-    def unfinished() -> float:
-        return min((breeder.lowest() for breeder in breeders), default=math.inf)
-
+    tally = Tally(effort, moves, timed=time_limit is not None)
+    breeders = [new_breeder(q, k, shift_for(q), root, tally.stop) for _ in range(workers)]
+    searchers = [partial(_search, breeder, most_moves=moves * _SHARE) for breeder in breeders]
     _compile()
-    with deadline(time_limit, stop):
-        tally = search_until_agreed(
-            new_searcher, rule, threads=workers, stop=stop, unfinished=unfinished
-        )
-    basket = tally.best.answer
+    with deadline(time_limit, tally.stop):
+        tally.run(searchers, unfinished=lambda: min(breeder.lowest() for breeder in breeders))
+    basket = best = best_of(tally.outcomes).answer
     if is_large(k, len(q)) and tally.done and tally.agreed < len(tally.outcomes):
-        basket = _combine(q, k, root, tally)
+        breeder = breeders[0]._replace(stop=np.zeros(1, np.int64))
+        with progress("Combining the searches", tally.status):
+            [basket] = in_threads(partial(combined, breeder), [tally.outcomes], 1, breeder.stop)
     weights, cost = basket_weights(q, basket)
-    agreed = tally.agreed if np.array_equal(basket, tally.best.answer) else 1
-    return Solution(
-        basket,
-        weights,
-        cost,
-        searches=len(tally.outcomes),
-        agreed=agreed,
-        timed_out=not tally.done,
-        unsettled=tally.done and agreed < rule.agreeing,
-    )
+    agreed = tally.agreed if np.array_equal(basket, best) else 1
+    found = Solution(basket, weights, cost, searches=len(tally.outcomes), agreed=agreed)
+    return tally.mark(found)
 
 
 def single_searches(q: Floats, k: int, count: int, seed: int, moves: int | None = None) -> Floats:
@@ -112,26 +95,18 @@ def single_searches(q: Floats, k: int, count: int, seed: int, moves: int | None 
     """
     q = checked(q, k)
     most_moves = WORK / (k * len(q)) * _SHARE if moves is None else moves
-    breeder = Breeder(q, k, shift_for(q), stop=np.zeros(1, np.int64))
     root = stream_keys(seed, 1)[0]
-    return np.array([_search(breeder, root, number, most_moves).value for number in range(count)])
+    breeder = new_breeder(q, k, shift_for(q), root, stop=np.zeros(1, np.int64))
+    return np.array([_search(breeder, number, most_moves).value for number in range(count)])
 
 
-def _search(breeder: Breeder, root: np.uint64, number: int, most_moves: float) -> Outcome:
+def _search(breeder: Breeder, number: int, most_moves: float) -> Outcome:
     if is_large(breeder.k, len(breeder.q)):
-        return search_by_parts(breeder, root, number, most_moves)
-    return breeder.search(root, number, most_moves)
+        return search_by_parts(breeder, number, most_moves)
+    return breeder.search(number, most_moves)
 
 
-def _combine(q: Floats, k: int, root: np.uint64, tally: Tally) -> Ints:
-    """Return the best basket that can be made of the searches' baskets."""
-    breeder = Breeder(q, k, shift_for(q), stop=np.zeros(1, np.int64))
-    combine = functools.partial(combined, breeder, root)
-    with progress("Combining the searches", tally.status):
-        return in_threads(combine, [tally.outcomes], 1, breeder.stop)[0]
-
-
-@functools.cache
+@cache
 def _compile() -> None:
     """Compile or load the kernels, so that a time limit does not count that."""
     single_searches(np.eye(1), k=1, count=1, seed=0, moves=1)

@@ -7,15 +7,14 @@ The walk may step on a basket with a negative weight, and must then drop that st
 Left to itself, a walk over a large basket only ever swaps its smallest stocks. So a walk may begin
 with *hot* moves, in which a stock is pushed to leave, the harder the longer it has stayed.
 
-A higher h is a lower cost. `kernels/tableau` defines that and the other symbols.
+A higher h is a lower cost. The core's `tableau` defines that and the other symbols.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from indextrack_core.arrays import Floats, Ints, aligned, int64
+from indextrack_core.arrays import Floats, Ints, Singles, int64
 from indextrack_core.compiler import strict_kernel
 from indextrack_core.draws import below, random_bits
 from indextrack_core.tableau import (
@@ -27,6 +26,7 @@ from indextrack_core.tableau import (
     tableau,
 )
 from indextrack_core.weights import BasketSpace, basket_space, solve_basket
+from indextrack_core.workspace import allocate, assign
 
 STAY_OUT = (3, 8)  # the range of moves for which a stock that left may not return
 STAY_IN = (1, 4)  # and for which one that entered may not leave
@@ -44,27 +44,19 @@ class Walker(NamedTuple):
 
     state: Tableau
     space: BasketSpace
-    best: Ints
-    out_until: Ints  # by stock: the first move at which it may enter
-    in_until: Ints  # by slot: the first move at which its stock may leave
-    changed_at: Ints  # by slot: the move at which its stock entered
-    left: Ints  # the stocks that left last, among them all that may not yet return
-    open_d: NDArray[np.float32]  # the tableau's d, with the stocks that may not enter barred
+    best: Annotated[Ints, "k"]
+    out_until: Annotated[Ints, "stocks"]  # the first move at which a stock may enter
+    in_until: Annotated[Ints, "k"]  # the first move at which a slot's stock may leave
+    changed_at: Annotated[Ints, "k"]  # the move at which a slot's stock entered
+    left: Annotated[Ints, STAY_OUT[1]]  # the stocks that left last, among them all that are tabu
+    open_d: Annotated[Singles, "wide"]  # the tableau's d, with the stocks that may not enter barred
 
 
 def new_walker(k: int, stocks: int) -> Walker:
     """Return room for walks over baskets of k out of `stocks`."""
     state = tableau(k, stocks, np.float32)
-    return Walker(
-        state=state,
-        space=basket_space(k),
-        best=np.zeros(k, np.int64),
-        out_until=np.zeros(stocks, np.int64),
-        in_until=np.zeros(k, np.int64),
-        changed_at=np.zeros(k, np.int64),
-        left=np.zeros(STAY_OUT[1], np.int64),
-        open_d=aligned(state.d.size, dtype=np.float32),
-    )
+    space = basket_space(k)
+    return allocate(Walker, state=state, space=space, k=k, stocks=stocks, wide=state.d.size)
 
 
 @strict_kernel
@@ -80,13 +72,10 @@ def walk(
     regular = rebuild(q, shift, state)
     if not regular and _fill(q, shift, basket, walker.space, key):
         regular = rebuild(q, shift, state)
-    for stock in range(len(q)):
-        out_until[stock] = 0
-    for slot in range(basket.size):
-        in_until[slot] = walker.changed_at[slot] = 0
-        out_until[basket[slot]] = _NEVER
-    for i in range(walker.left.size):
-        walker.left[i] = 0
+    for memory in (out_until, in_until, walker.changed_at, walker.left):
+        memory[:] = 0
+    for stock in basket:
+        out_until[stock] = _NEVER
 
     record = 0.0
     record_move = 0
@@ -100,7 +89,7 @@ def walk(
         elif h > record * (1.0 + _DOUBLE_ROUNDING):
             record = h
             record_move = move
-            copy_basket(basket, best)
+            assign(best, basket)
         if move - max(record_move, hot) >= patience or stop[0]:
             break
 
@@ -130,7 +119,7 @@ def walk(
     if record == 0.0:
         _fill(q, shift, basket, walker.space, key)
         record = 1.0 / (solve_basket(q, shift, basket, walker.space) + shift)
-        copy_basket(basket, best)
+        assign(best, basket)
     return _settle_twins(q, shift, best, walker.space, record), move
 
 
@@ -147,24 +136,16 @@ def _settle_twins(q: Floats, shift: float, basket: Ints, space: BasketSpace, h: 
         for a in range(len(q)):
             if q[member, a] < 0.99 * own or a == member or own - 2 * q[member, a] + q[a, a] > near:
                 continue
+            if a in basket:
+                continue
             kept = basket[slot]
-            is_held = False
-            for stock in basket:
-                is_held |= stock == a
             basket[slot] = a
-            twin_h = 0.0 if is_held else 1.0 / (solve_basket(q, shift, basket, space) + shift)
+            twin_h = 1.0 / (solve_basket(q, shift, basket, space) + shift)
             if twin_h > h * (1.0 + _DOUBLE_ROUNDING):
                 h = twin_h
             else:
                 basket[slot] = kept
     return h
-
-
-@strict_kernel
-def copy_basket(source: Ints, target: Ints) -> None:
-    """Fill `target` from the start of `source`. Assigning to a slice would need to allocate."""
-    for slot in range(target.size):
-        target[slot] = source[slot]
 
 
 @strict_kernel
@@ -313,11 +294,9 @@ def _fill(q: Floats, shift: float, basket: Ints, space: BasketSpace, key: np.uin
             for offset in range(len(q)):
                 stock = (start + offset) % len(q)
                 slope = 0.0
-                held = False
                 for i in range(basket.size):
                     slope += weights[i] * q[stock, basket[i]]
-                    held |= basket[i] == stock
-                if not held and slope < cost - 1e-10 * shift:
+                if slope < cost - 1e-10 * shift and stock not in basket:
                     basket[slot] = stock
                     changed = True
                     break
