@@ -266,3 +266,13 @@ def test_a_target_gives_the_smallest_basket_that_meets_it():
     for size in ({}, {"k": 3, "target_te": 2.0}, {"target_te": -1.0}):
         with pytest.raises(InputError, match="target_te"):
             solve(MARKET, **size)
+
+
+def test_a_lifted_buffer_is_invested_free_of_turnover():
+    rules = {"max_turnover": 0.03, "turnover_counts_cash": False}
+    held = pd.Series(0.3, TICKERS[:3])
+    mandate = Mandate(cash_buffer=0.1, **rules)
+    given = {"model": MODEL, "search": BRIEF, "holdings": held}
+    found = solve(MARKET, 6, mandate=mandate, rule_costs=True, **given)
+    gain = found.model_te - run(holdings=held, **rules).model_te
+    assert found.rule_costs.loc["cash_buffer", "model_te"] == pytest.approx(gain, rel=1e-4)

@@ -71,6 +71,8 @@ class Situation:
             names=tuple(dict.fromkeys(rule.key for rule in steering)),
         )
         for rule in sorted(self.rules, key=lambda rule: isinstance(rule, kinds.CashBuffer)):
+            if isinstance(rule, kinds.Turnover):
+                rule = replace(rule, flow=self.invested - self.held.sum())
             limits = rule.restrict(limits, self.tickers)
         exclude = limits.exclude | (limits.floors > limits.caps + 1e-9) | (limits.caps == 0)
         # An excluded stock's own bounds would only make the limits look binding.
@@ -111,14 +113,8 @@ class Situation:
 
     def investing(self, invested: float) -> "Situation":
         """Return the same situation, with the fraction `invested` to be put into stocks."""
-        rules = [
-            replace(rule, flow=invested - self.held.sum())
-            if isinstance(rule, kinds.Turnover)
-            else rule
-            for rule in self.rules
-            if not isinstance(rule, kinds.CashBuffer)
-        ]
-        return replace(self, rules=(*rules, kinds.CashBuffer.of(self.mandate, invested)))
+        buffers = (rule for rule in self.rules if isinstance(rule, kinds.CashBuffer))
+        return self.without(*buffers).with_rules(kinds.CashBuffer.of(self.mandate, invested))
 
     def in_sample(self, weights: pd.Series) -> tuple[float, Floats]:
         """Return the model's tracking error of `weights`, and their returns less the index's.

@@ -62,9 +62,7 @@ def rules_in(situation: "Situation") -> Iterator[Rule]:
         text = f"max_turnover = {most:g}"
         words = f"Turnover is at most {percent(most)}"
         counts_cash = mandate.turnover_counts_cash
-        yield kinds.Turnover(
-            "max_turnover", text, counts_cash, 1 - held.sum(), upper=most, words=words
-        )
+        yield kinds.Turnover("max_turnover", text, counts_cash, upper=most, words=words)
     if (value := situation.value) and (least := mandate.min_trade):
         text = f"min_trade = {least:g}"
         words = f"No order is below {least:,.12g}, unless it closes a position"

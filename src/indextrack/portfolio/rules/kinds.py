@@ -227,7 +227,7 @@ class Turnover(Rule):
     """
 
     counts_cash: bool
-    flow: float
+    flow: float = 0.0  # set by `Situation.limits`, since it depends on the other rules
     on_trades = True
 
     def measure(self, weights: Weights) -> Floats:
