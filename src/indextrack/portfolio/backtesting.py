@@ -155,14 +155,15 @@ def backtest(
         remarks += [(date, x) for x in (*situation.warnings, *situation.window.too_short_for(k))]
         weights, happened = _choose(market, situation, k, search)
         events += [(date, event) for event in happened]
-        changes[date] = pd.DataFrame({"weight_before": ledger.held, "weight_after": weights})
+        change = {"weight_before": ledger.held, "weight_after": weights}
+        changes[date] = pd.DataFrame(change, dtype=float)
         cost = _cost_of_trading(ledger.held, weights, situation.costs.rate, situation.costs.fee)
         if cost >= 1:
             raise InfeasibleError(f"On {day(date)}: the fees are more than the portfolio is worth.")
         ledger.hold(weights, row, until, cost)
     track = ledger.track()
     events += _ended_prices(market, track.weights.iloc[-1], last)
-    trades = pd.concat(changes, names=["date", "ticker"]).astype(float).fillna(0.0)
+    trades = pd.concat(changes, names=["date", "ticker"]).fillna(0.0)
     ever_held = set(trades.index.unique("ticker"))
     findings = [
         *market.findings_for(rows[0], model.periods(market, rows[0])),
