@@ -18,6 +18,7 @@ from indextrack import (
     InputError,
     Mandate,
     Model,
+    Search,
     backtest,
     load_market,
     read_holdings,
@@ -279,6 +280,21 @@ def test_a_stock_with_a_gap_is_sold_only_if_a_rule_needs_it(shares):
     holdings = pd.concat([shares, pd.Series({unwanted: 50.0}, name="shares")])
     assert unwanted in run(prices, holdings).weights
     assert unwanted not in run(prices, holdings, {"exclude": [unwanted]}).weights
+
+
+def test_a_method_without_limits_sells_no_stock_for_its_gap(shares):
+    def keeps_the_rest(q, k, *, seed):
+        return np.flatnonzero(PRICES.columns.isin(shares.index))
+
+    unwanted = PRICES.columns.difference(shares.index)[-1]
+    prices = changed(unwanted, slice(-300, -296), np.nan)
+    holdings = pd.concat([shares, pd.Series({unwanted: 50.0}, name="shares")])
+    search = Search(keeps_the_rest)
+    with pytest.raises(DataError, match=f"would trade {unwanted} on prices that are filled in"):
+        run(prices, holdings, search=search)
+    assert unwanted not in run(PRICES, holdings, search=search).weights
+    assert unwanted in run(prices, holdings).weights
+    assert unwanted not in run(prices, holdings, {"exclude": [unwanted]}, search=search).weights
 
 
 def test_a_blank_last_close_beside_the_holdings_own_price_is_no_sale(shares, top):

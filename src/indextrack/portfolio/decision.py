@@ -58,6 +58,13 @@ class Decision:
         return self.after.tickers[self.after.trades != 0]
 
     @property
+    def resting_on_gaps(self) -> list[str]:
+        """The stocks with missing prices that are sold out by choice, or traded though unknown."""
+        gaps = self.situation.gaps
+        chosen = self.ordered.difference(list(self.situation.forced))
+        return [x for x in chosen if x in gaps and (gaps[x] or x not in self.basket)]
+
+    @property
     def lost(self) -> pd.Index:
         """The stocks that were chosen, and of which rounding leaves no share."""
         return self.basket.index.difference(self.after.held.index)
@@ -119,22 +126,16 @@ def _objective(decision: Decision) -> float:
     return situation.limits.objective(situation.problem.q, decision.weights / situation.invested)
 
 
-def _traded_with_gaps(decision: Decision) -> list[str]:
-    """Return the stocks with missing prices that are traded by choice."""
-    chosen = decision.ordered.difference(list(decision.situation.forced))
-    return [ticker for ticker in chosen if ticker in decision.situation.gaps]
-
-
 def _unknown_traded(decision: Decision) -> Remedies:
     """A held stock is left alone if the model knows too little about it."""
-    stocks = [ticker for ticker in _traded_with_gaps(decision) if decision.situation.gaps[ticker]]
+    stocks = [ticker for ticker in decision.resting_on_gaps if decision.situation.gaps[ticker]]
     ban = Ban("gap", "missing prices", stocks, purchases=True, sales=True, stated=False)
     return [[ban]] if stocks else []
 
 
 def _gap_sold(decision: Decision) -> Remedies:
     """A held stock with missing prices is not sold out by choice."""
-    stocks = [ticker for ticker in _traded_with_gaps(decision) if ticker not in decision.basket]
+    stocks = [ticker for ticker in decision.resting_on_gaps if ticker not in decision.basket]
     return [[Ban("gap", "missing prices", stocks, sales=True, stated=False)]] if stocks else []
 
 

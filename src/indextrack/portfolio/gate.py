@@ -18,6 +18,8 @@ from indextrack.data.market import WILD
 from indextrack.portfolio.account import WORTHLESS, Account
 from indextrack.portfolio.decision import Decision
 from indextrack.portfolio.situation import Situation
+from indextrack.solvers import Search
+from indextrack.solvers.interface import options_of
 from indextrack.support.errors import DataError, InfeasibleError
 from indextrack.support.findings import Finding, Severity, day
 from indextrack_core.arrays import Floats
@@ -142,6 +144,19 @@ def _in_pence(market: Market, row: int, tickers: pd.Index, affects: Any) -> Iter
             "level, as between pence and pounds."
         )
         yield Doubt(ticker, "hundredfold-close", cause, "Correct the prices.", affects)
+
+
+def about_gaps(decision: Decision, search: Search) -> Iterator[Doubt]:
+    """Doubt an order that rests on missing prices, if the method could not be told to avoid it."""
+    if "limits" in options_of(search.solver):
+        return
+    for ticker in decision.resting_on_gaps:
+        cause = f"Method {search.name!r} would trade {ticker} on prices that are filled in."
+        advice = (
+            "Complete its prices, or use the method 'fast', which keeps it. To sell it, put it "
+            "under exclude in the mandate."
+        )
+        yield Doubt(ticker, "gap", cause, advice, "stock")
 
 
 def about_steps(

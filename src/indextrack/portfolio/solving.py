@@ -219,16 +219,18 @@ def solve(
         k, decision = _smallest_basket(lambda k: decision_in(situation, k), most, target_te)
     else:
         decision = decision_in(situation, k)
-    if account and decision.trades:
-        account.doubts += gate.about_steps(
-            market,
-            account,
-            decision,
-            real_moves,
-            lambda other: decision_in(situation_in(other), k),
-        )
+    if account:
+        account.doubts += gate.about_gaps(decision, search)
+        if decision.trades:
+            account.doubts += gate.about_steps(
+                market,
+                account,
+                decision,
+                real_moves,
+                lambda other: decision_in(situation_in(other), k),
+            )
+            decision = replace(decision, trades=_dated(decision.trades, market, row, account))
         gate.let_through(account.doubts, decision.ordered)
-        decision = replace(decision, trades=_dated(decision.trades, market, row, account))
     findings = [
         *gate.as_findings(account.doubts if account else ()),
         *remarks.on_inputs(market, model, situation, account),
