@@ -78,6 +78,13 @@ def test_a_long_table_has_one_column_of_dates(write, text):
         read_prices(write(text))
 
 
+def test_two_columns_of_closes_in_a_long_table_must_agree(write):
+    text = "date,ticker,close,close | 2024-01-30,A,1.5,1.5 | 2024-01-31,A,2.5,{}"
+    assert read_prices(write(text.format(2.5)))["A"].tolist() == [1.5, 2.5]
+    with pytest.raises(DataError, match="columns headed 'close' differ"):
+        read_prices(write(text.format(50)))
+
+
 def test_an_unknown_index_column_is_refused(panel):
     prices, index = panel
     levels = pd.DataFrame({"Close": index, "Net TR": 2 * index})

@@ -93,6 +93,8 @@ class _DatedColumns:
         usable = self._refuse_bad_cells(values, unreadable, name_codes, names)
         rows = slice(None) if kept.all() else kept  # a slice makes no copy
         if name_codes is not None:
+            if not all(np.array_equal(values[:, 0], x, equal_nan=True) for x in values.T[1:]):
+                raise DataError(f"the columns headed {self.layout.field!r} differ; keep one.")
             return self._long_prices(values[rows, 0], rows, name_codes[rows], names)
         dates = pd.DatetimeIndex(self.days[self.day_codes[rows]])
         prices = pd.DataFrame(values[rows], dates, names, copy=False)
