@@ -151,6 +151,8 @@ def test_each_flag_that_a_doubt_advises_settles_it(write, source, kind, outcomes
     [
         ("CASH,50,,,", "cash-or-stock", "CASH,50,60,,", {"CASH": 50}),
         ("NOK,50,,,", "cash-or-stock", "", {}),
+        ("JPM**,10,158,1580,USD", "cash-or-stock", "JPM,10,158,1580,USD", {"JPM": 10}),
+        ("**JPM**,10,,,", "cash-or-stock", "JPM,10,,,", {"JPM": 10}),
         ("AAPL,50,,,CAD", "two-currencies", "", {}),
         ("JPM,10,158,15.80,USD", "unreconciled", "JPM,10,158,1580,USD", {"JPM": 10}),
         ("JPM,,,,", "stock-or-not", "JPM,10,,,", {"JPM": 10}),
@@ -160,7 +162,7 @@ def test_each_flag_that_a_doubt_advises_settles_it(write, source, kind, outcomes
 def test_each_edit_that_a_doubt_advises_settles_it(write, row, kind, mended, right):
     text = "Symbol,Qty,Price,Value,Currency | AAPL,100,178,17800,USD | XOM,200,60,12000,USD | "
     (doubt,) = read(write(text + row), skip_bad=True).doubts
-    assert (doubt.kind, doubt.ticker) == (kind, row.split(",")[0])
+    assert (doubt.kind, doubt.ticker) == (kind, row.split(",")[0].strip("*"))
     assert shares(write(text + mended)) == BOTH | right
 
 
@@ -259,3 +261,17 @@ def test_a_large_file_whose_first_accent_comes_late(write):
 )
 def test_cash_above_the_table_is_reported_only_if_it_has_one_reading(write, line, cash):
     assert read(write(f"{line} | Symbol,Quantity,Currency | AAPL,100,USD")).cash == cash
+
+
+@pytest.mark.parametrize("row", ["JPM**,,,500", "JPM**,500,1,500", "CORE**,500,,"])
+def test_stars_mark_a_deposit_if_its_amounts_or_its_ticker_rule_out_a_stock(write, row):
+    text = f"Symbol,Qty,Price,Value | AAPL,100,178,17800 | XOM,200,60,12000 | {row}"
+    assert shares(write(text)) == BOTH
+    assert read(write(text)).cash == 500
+
+
+@pytest.mark.parametrize("negative", ["-{}", "({})", "{}-"])
+def test_a_written_call_is_seen_however_its_minus_is_spelt(write, negative):
+    call = f"AAPL 240119C00200000,{negative.format(3)},2.5,{negative.format(750)}"
+    found = read(write(f"Symbol,Qty,Price,Value | AAPL,300,178,53400 | {call}"))
+    assert found.written_calls == {"AAPL": 300}

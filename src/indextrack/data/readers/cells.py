@@ -32,6 +32,7 @@ BLANKS = (
 
 _SIGNS = re.compile(rf"{CURRENCIES}|[A-Z]{{0,2}}\$|[€£¥₹%]|kr|zł|(?<=\d)[ '’](?=\d{{3}}(?!\d))")
 _NUMBER = re.compile(r"[+-]?([1-9]\d{0,2}(,\d\d)*(,\d{3})+|\d+|(?=\.\d))(\.\d*)?([eE][+-]?\d+)?")
+_NEGATIVE = re.compile(r"\((.+)\)|(.*\d)-")  # as accounts write it: (3) or 3-
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 _TIME = re.compile(r"(?<=\d)(?:t|,? +)(\d\d?):(\d\d)(.*)")
@@ -66,8 +67,8 @@ def number(text: str, decimal: str) -> float | None:
         text = text.translate(_SWAP_MARKS)
     if not _NUMBER.fullmatch(text):
         text = _SIGNS.sub("", unicodedata.normalize("NFKC", text)).strip().replace("−", "-")
-        if text[:1] + text[-1:] == "()":
-            text = "-" + text[1:-1]
+        if negative := _NEGATIVE.fullmatch(text):
+            text = "-" + (negative[1] or negative[2])
         if not _NUMBER.fullmatch(text):
             return None
     return float(text.replace(",", ""))

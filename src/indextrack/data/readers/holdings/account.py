@@ -277,6 +277,7 @@ def doubts_if_priced(rows: list[Row], section: Section) -> Iterator[Doubt]:
     held = by_ticker(rows)
     for row in rows:
         where = f"Row {row.line.number}"
+        ticker = row.ticker
         if row.role is Role.UNRECONCILED:
             kind = "unreconciled"
             cause = f"Shares times price is not the row's value for {row.ticker}."
@@ -286,11 +287,13 @@ def doubts_if_priced(rows: list[Row], section: Section) -> Iterator[Doubt]:
             cause = f"{where} was skipped, so the position in {row.ticker} is not known."
             advice = "Correct the row, or remove it."
         elif row.is_guess and row.role in (Role.CASH, Role.STOCK):
+            if not (row.is_bare or row.price == 1):
+                ticker = ticker.strip("*")  # stars mark a deposit, or a footnote to a stock
             kind = "cash-or-stock"
-            cause = f"{where} may be money, or the stock {row.ticker}, which has prices."
+            cause = f"{where} may be money, or the stock {ticker}, which has prices."
+            mend = "give its price in a column 'price'" if ticker == row.ticker else "drop the *"
             advice = (
-                "If it is the stock, give its price in a column 'price'. If it is money, remove "
-                "the row and give it as --cash."
+                f"If it is the stock, {mend}. If it is money, remove the row and give it as --cash."
             )
         elif row.is_guess:
             kind = "stock-or-not"
@@ -302,7 +305,7 @@ def doubts_if_priced(rows: list[Row], section: Section) -> Iterator[Doubt]:
             continue
         if row.is_guess and not section.document.priced:
             advice = "Give the file itself as the holdings, so that it is read beside the prices."
-        yield Doubt(row.ticker, kind, cause, advice)
+        yield Doubt(ticker, kind, cause, advice)
     for line in section.titles:
         title = line.filled[0]
         if len(title) < 30 and title not in held and not is_cash(title, "", ""):
