@@ -120,6 +120,7 @@ def test_a_library_is_never_unloaded():
 
 
 def test_a_task_of_the_paper_depends_on_no_reader_and_no_other_solver():
+    assert all(path.exists() for path in runner._NO_PART_OF_A_RESULT)
     files = reachable_code(rebalancing.__file__, runner._NO_PART_OF_A_RESULT)
     folders = {path.parent.name for path in files}
     assert {"chain.py", "estimation.py", "holding.py", "setup.py"} <= {path.name for path in files}

@@ -8,7 +8,7 @@ from indextrack.chapters.loading import (
     say_if_published,
 )
 from indextrack.chapters.output import as_text, say, show, table
-from indextrack.support.wording import counted, listed
+from indextrack.support.findings import counted, listed
 
 __all__ = [
     "as_text",

@@ -16,8 +16,8 @@ from indextrack.chapters.output import as_text, say, show_pyplot_figures
 from indextrack.experiments import PUBLISHED, Results, Session, compute, find, published
 from indextrack.experiments.shared.setup import PAPER_SETUP
 from indextrack.support.errors import InputError, suggestion
+from indextrack.support.findings import listed
 from indextrack.support.functions import name_of, resolved
-from indextrack.support.wording import listed
 from indextrack_core.calendar import YEAR
 from indextrack_core.errors import day
 from indextrack_core.shipped import OPEN_SP500, shipped_market

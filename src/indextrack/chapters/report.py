@@ -33,8 +33,7 @@ from indextrack.portfolio.summary import MONEY
 from indextrack.solvers import Search
 from indextrack.support.errors import DataError, InfeasibleError, InputError, SeriousWarning
 from indextrack.support.files import AnyPath
-from indextrack.support.findings import Finding, Severity, day
-from indextrack.support.wording import counted, listed
+from indextrack.support.findings import Finding, Severity, counted, day, listed
 from indextrack_core.calendar import FREQUENCIES
 from indextrack_core.solution import require_count
 

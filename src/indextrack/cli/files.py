@@ -19,8 +19,7 @@ from indextrack.data.readers.lists import plain_list, read_symbols
 from indextrack.data.readers.options import Options
 from indextrack.data.readers.sources import SUFFIXES
 from indextrack.support.errors import InputError
-from indextrack.support.findings import listing
-from indextrack.support.wording import counted
+from indextrack.support.findings import counted, listing
 
 _IN_WORDS = {365: "daily", 252: "daily", 52: "weekly", 12: "monthly", 4: "quarterly", 1: "yearly"}
 

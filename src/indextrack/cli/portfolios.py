@@ -17,8 +17,7 @@ from indextrack.risk.model import Model
 from indextrack.risk.posing import load_instance
 from indextrack.solvers import Search
 from indextrack.support.errors import InputError
-from indextrack.support.findings import day
-from indextrack.support.wording import counted
+from indextrack.support.findings import counted, day
 
 
 @output.compile_notice()

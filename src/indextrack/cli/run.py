@@ -74,8 +74,8 @@ def _settings(args: Namespace) -> dict[str, dict[str, str]]:
         raise InputError("a parameter is set twice; write a list as -p k 10,20")
     if not args.sweep:
         return {"": fixed}
-    key, listed = args.sweep
-    values = list(dict.fromkeys(filter(None, map(str.strip, listed.split(",")))))
+    key, text = args.sweep
+    values = list(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
     if len(values) < 2:
         raise InputError(f"--sweep needs two or more values of {key}, written as A,B,C")
     return {f"{key} = {value}": fixed | {key: value} for value in values}

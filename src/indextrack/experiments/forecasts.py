@@ -18,8 +18,7 @@ from indextrack.experiments.models import (
     require_known,
     unseen_trials,
 )
-from indextrack.experiments.shared.markets import OTHER_MARKETS
-from indextrack.experiments.shared.protocol import YEARS
+from indextrack.experiments.shared.protocol import OTHER_MARKETS, YEARS
 from indextrack.risk.forecast import (
     LEAST_PERIODS,
     Calibration,

@@ -13,7 +13,7 @@ import pandas as pd
 from indextrack.data import Market
 from indextrack.experiments import Experiment, Results, Rows, Session, task
 from indextrack.experiments.growth import run_python
-from indextrack.experiments.shared.markets import RUSSELL, sector_numbers
+from indextrack.experiments.shared.protocol import RUSSELL, sector_numbers
 from indextrack.risk.posing import make_problem
 from indextrack.solvers import Search
 from indextrack.solvers.limits import Concentration, Limits

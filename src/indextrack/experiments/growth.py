@@ -13,7 +13,7 @@ import pandas as pd
 
 from indextrack.data import Market
 from indextrack.experiments import Experiment, Rows, Session, UnavailableError, grid, task
-from indextrack.experiments.shared.markets import RUSSELL
+from indextrack.experiments.shared.protocol import RUSSELL
 from indextrack.solvers import fast_search
 from indextrack.support.errors import SolverError
 from indextrack_core.threads import thread_count

@@ -7,7 +7,7 @@ import pandas as pd
 
 from indextrack.data import Market
 from indextrack.experiments import Experiment, Rows, Session, UnavailableError, task
-from indextrack.experiments.shared.markets import sector_numbers
+from indextrack.experiments.shared.protocol import sector_numbers
 from indextrack.portfolio.backtesting import EVENTS, backtest, decision_rows
 from indextrack.portfolio.decision import decide
 from indextrack.portfolio.mandate import Mandate

@@ -14,8 +14,12 @@ import pandas as pd
 from indextrack.data import Market
 from indextrack.experiments import Experiment, Session, UnavailableError, grid, task
 from indextrack.experiments.shared.intervals import gain, yearly
-from indextrack.experiments.shared.markets import OTHER_MARKETS, other_market, with_dividends
-from indextrack.experiments.shared.protocol import YEARS
+from indextrack.experiments.shared.protocol import (
+    OTHER_MARKETS,
+    YEARS,
+    other_market,
+    with_dividends,
+)
 from indextrack.risk.covariance import factor
 from indextrack.risk.model import Model, build_problem
 from indextrack.solvers import basket_weights, fast_search

@@ -8,8 +8,14 @@ import pandas as pd
 from indextrack.data.instances import instance_names, read_instance
 from indextrack.experiments import Experiment, Rows, Session, grid, task
 from indextrack.experiments.engine.source import Instances, Source, stock_count
-from indextrack.experiments.shared.markets import EUROSTOXX, OR_LIBRARY_FILE, other_market
-from indextrack.experiments.shared.protocol import YEARS, date_of, midyears
+from indextrack.experiments.shared.protocol import (
+    EUROSTOXX,
+    OR_LIBRARY_FILE,
+    YEARS,
+    date_of,
+    midyears,
+    other_market,
+)
 from indextrack.experiments.shared.setup import SETUP, Changes, Setup, label_sub_matrices
 from indextrack.risk.model import Model, build_problem
 from indextrack.risk.posing import load_instance

@@ -10,8 +10,7 @@ from indextrack.data import Market
 from indextrack.experiments import Experiment, Rows, Session, task
 from indextrack.experiments.shared import protocol
 from indextrack.experiments.shared.intervals import by_years
-from indextrack.experiments.shared.markets import with_dividends, with_membership
-from indextrack.experiments.shared.protocol import YEARS, date_of
+from indextrack.experiments.shared.protocol import YEARS, date_of, with_dividends, with_membership
 from indextrack.experiments.shared.setup import NO_STEPS, SETUP, Changes, Setup
 from indextrack.risk.model import build_problem
 from indextrack_core.calendar import YEAR, rebalancing_rows

@@ -11,8 +11,7 @@ import pandas as pd
 from indextrack.data import Market
 from indextrack.experiments import Experiment, Rows, Session, grid, task
 from indextrack.experiments.engine.source import Instances, Source
-from indextrack.experiments.shared.markets import OR_LIBRARY_FILE
-from indextrack.experiments.shared.protocol import YEARS, midyears
+from indextrack.experiments.shared.protocol import OR_LIBRARY_FILE, YEARS, midyears
 from indextrack.experiments.shared.setup import Setup
 from indextrack.experiments.time_to_solution import chain_times, successes, times_to_solution
 from indextrack.risk.posing import load_instance

@@ -7,7 +7,7 @@ import pandas as pd
 
 from indextrack.data import Market
 from indextrack.experiments import Experiment, Rows, Session, UnavailableError, task
-from indextrack.experiments.shared.markets import with_dividends, with_membership
+from indextrack.experiments.shared.protocol import with_dividends, with_membership
 
 LAST_WEEK = 358  # the day of the year from which a price may close it
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from indextrack.experiments import Results
 from indextrack.figures.style import BLACK, BLUE, GREY, panels
-from indextrack.support.wording import counted
+from indextrack.support.findings import counted
 
 
 def tracker(results: Results, k: int) -> Figure:

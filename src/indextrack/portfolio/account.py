@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from indextrack.data.doubts import Doubt, Positions, SetAside
-from indextrack.support.findings import Finding, listing
-from indextrack.support.wording import counted
+from indextrack.support.findings import Finding, counted, listing
 
 WORTHLESS = "its price is zero"  # a reason for setting a stock aside
 SPLIT = 1.45  # a ratio of prices that means a split, another currency or another security

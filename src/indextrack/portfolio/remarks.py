@@ -16,8 +16,7 @@ from indextrack.portfolio.situation import Situation
 from indextrack.risk.model import Model
 from indextrack.solvers.limits import TOKEN_WEIGHT, TOLERANCE
 from indextrack.support.errors import SeriousWarning
-from indextrack.support.findings import Finding, Severity, listing
-from indextrack.support.wording import counted
+from indextrack.support.findings import Finding, Severity, counted, listing
 
 _CONTRACT = 100  # shares, in the usual option
 _MUCH_CASH = 0.02  # of the portfolio

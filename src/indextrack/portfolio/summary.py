@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from indextrack.portfolio.rules.base import TRIVIAL, Check
-from indextrack.support.findings import Severity, day
-from indextrack.support.wording import counted
+from indextrack.support.findings import Severity, counted, day
 
 if TYPE_CHECKING:
     from indextrack.portfolio.backtesting import Backtest

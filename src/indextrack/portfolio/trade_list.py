@@ -108,12 +108,12 @@ def _rows(account: Account) -> pd.DataFrame:
 def cash_after_fills(account: Account, cash_left: float, mandate: Mandate) -> float:
     """Return the cash that the list's rows leave, which differs from `cash_left` after an edit."""
     rows = _as_ordered(_rows(account), cash_left, mandate)
-    listed = rows["value"].sum() + rows["cost"].sum()
+    planned = rows["value"].sum() + rows["cost"].sum()
     filled = (rows["trade"] * rows["price"]).where(rows["edited"] | rows["value"].isna())
     spent = filled.fillna(rows["value"]).sum() + rows["cost"].sum() - _costs_saved(rows, mandate)
     before = rows["cash_before"].mean()
     if np.isnan(before):  # an old list, whose cash_left is taken to be as it was written
-        before = cash_left + listed + filled[rows["value"].isna()].sum()
+        before = cash_left + planned + filled[rows["value"].isna()].sum()
     cash = float(before - spent)
     rounding = HALF_CENT * len(rows)
     if abs(cash - cash_left) <= rounding:
@@ -121,7 +121,7 @@ def cash_after_fills(account: Account, cash_left: float, mandate: Mandate) -> fl
     text = (
         f"The trade list's rows leave {cash:,.2f} in cash, not its cash_left of {cash_left:,.2f}."
     )
-    unexplained = min(abs(cash - cash_left), abs(before - listed - cash_left))
+    unexplained = min(abs(cash - cash_left), abs(before - planned - cash_left))
     if unexplained > rounding + rows["cost"].sum() and rows["cash_before"].notna().any():
         advice = (
             "If you removed a stock that was held, or changed cash_left, delete the column "
@@ -163,9 +163,9 @@ def _costs_saved(rows: pd.DataFrame, mandate: Mandate) -> float:
     """Return the cost of what was not filled. A cost that is not the mandate's stands as it is."""
     edited = rows[rows["edited"]]
     costs = costs_of(mandate, 1.0)  # so that they are in money
-    listed = costs.of(edited["value"].to_numpy(), edited.index)
+    planned = costs.of(edited["value"].to_numpy(), edited.index)
     filled = costs.of((edited["trade"] * edited["price"]).to_numpy(), edited.index)
-    return float((listed - filled)[np.abs(listed - edited["cost"].to_numpy()) < HALF_CENT].sum())
+    return float((planned - filled)[np.abs(planned - edited["cost"].to_numpy()) < HALF_CENT].sum())
 
 
 def checked_for_splits(account: Account, market: Market, row: int, ratios: pd.Series) -> Any:

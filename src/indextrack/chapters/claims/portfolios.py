@@ -10,7 +10,7 @@ from indextrack.chapters.claims.rules import Claim, Passage, Verdict
 from indextrack.experiments import Results, basket_size, ingredients, rebalancing
 from indextrack.experiments import in_and_out_of_sample as weekly
 from indextrack.experiments.shared.intervals import along, by_years, share_reached
-from indextrack.support.wording import listed
+from indextrack.support.findings import listed
 
 REBALANCED = {10: (3.5, 5.0), 20: (3.0, 4.0), 30: (2.5, 3.5)}
 """The paper's ranges for the tracking error of monthly rebalancing, in % a year, by k."""

@@ -37,7 +37,7 @@ Rows = Iterator[dict[str, Any]]
 # of the engine only the files in _CALLING can change a result.
 _NO_PART_OF_A_RESULT = [
     Path(__file__).resolve().parents[2] / part
-    for part in ("data/load.py", "data/readers", "data/yahoo", "experiments/engine")
+    for part in ("data/load.py", "data/readers", "data/yahoo.py", "experiments/engine")
 ]
 _CALLING = ("source.py", "workers.py")
 

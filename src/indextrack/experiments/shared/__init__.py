@@ -1,1 +1,1 @@
-"""What several experiments use: the paper's protocol, intervals and timing."""
+"""What several experiments use: their days and markets, setup, intervals and comparison."""
