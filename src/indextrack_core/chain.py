@@ -37,7 +37,7 @@ from indextrack_core.weights import (
     nonnegative_qp,
     solve_basket,
 )
-from indextrack_core.workspace import add_multiple, allocate, assign
+from indextrack_core.workspace import allocate, assign
 
 _BLOCK = 256  # steps drawn at once
 _BITS_OF_ONE = 1023 << 52  # the float 1.0, read as an integer
@@ -206,10 +206,13 @@ def _prepare_screen(screen: Screen, state: Tableau, mu: Floats, y: Floats, regul
         return
     assign(screen.r, state.r)
     assign(y, state.u)
-    for slot in range(k):
-        if mu[slot] > 0.0:
-            add_multiple(screen.r, -mu[slot], state.m[slot])
-            add_multiple(y, mu[slot], state.inverse[slot])
+    for i in range(k):
+        multiplier = mu[i]
+        if multiplier > 0.0:
+            for stock in range(screen.r.size):
+                screen.r[stock] -= multiplier * state.m[i, stock]
+            for slot in range(k):
+                y[slot] += multiplier * state.inverse[i, slot]
     h = 0.0
     for slot in range(k):
         h += (1.0 + mu[slot]) * y[slot]

@@ -80,7 +80,8 @@ def eliminate(matrix: Floats, size: int, p: int, row: Floats) -> None:
         matrix[i, p] = 0.0
         for j in range(row.size):
             matrix[i, j] -= factor * row[j]
-    assign(matrix[p][: row.size], row)
+    for j in range(row.size):
+        matrix[p, j] = row[j]
 
 
 @strict_kernel

@@ -39,10 +39,3 @@ def assign(target: NDArray[Any], source: NDArray[Any]) -> None:
     """Fill `target` from the start of `source`. Assigning to a slice would need to allocate."""
     for i in range(target.size):
         target[i] = source[i]
-
-
-@kernel
-def add_multiple(target: Floats, factor: float, source: Floats) -> None:
-    """Add `factor` times the start of `source` to `target`."""
-    for i in range(target.size):
-        target[i] += factor * source[i]

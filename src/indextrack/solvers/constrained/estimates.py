@@ -28,7 +28,7 @@ from indextrack.solvers.constrained.positions import BUDGET, NOBODY, Formulation
 from indextrack.solvers.constrained.qp import Basis
 from indextrack_core.arrays import Floats, Ints, Singles
 from indextrack_core.compiler import kernel
-from indextrack_core.workspace import add_multiple, assign
+from indextrack_core.workspace import assign
 
 # How far a typical swap moves a row and another slot's weight, as shares of the mean weight.
 _ROW_SHIFT = 0.3
@@ -77,7 +77,8 @@ def _subtract_rows(estimates: Estimates, line: Floats) -> None:
     for slot in range(estimates.basket.size):
         factor = estimates.factors[slot]
         if factor != 0.0:
-            add_multiple(line, -factor, estimates.tableau[slot])
+            for position in range(line.size):
+                line[position] -= factor * estimates.tableau[slot, position]
             estimates.work[0] += line.size
 
 
@@ -101,7 +102,9 @@ def _update(estimates: Estimates, scale: float) -> None:
     line = estimates.line
     for slot in range(estimates.basket.size):
         if estimates.basket[slot] != NOBODY:
-            add_multiple(estimates.tableau[slot], scale * line[estimates.basket[slot]], line)
+            factor = scale * line[estimates.basket[slot]]
+            for position in range(line.size):
+                estimates.tableau[slot, position] += factor * line[position]
             estimates.work[0] += line.size
     for position in range(line.size):
         estimates.pivot[position] += scale * line[position] * line[position]
@@ -128,7 +131,8 @@ def _enter(form: Formulation, estimates: Estimates, slot: int, entrant: int, spr
     for row in range(len(form.rows)):
         factor = estimates.springs[row] * form.rows[row, entrant]
         if factor != 0.0:
-            add_multiple(line, factor, form.rows[row])
+            for position in range(line.size):
+                line[position] += factor * form.rows[row, position]
     _eliminate(estimates)
     diagonal = max(line[entrant], 0.5 * qp.RIDGE) + spring
     estimates.tableau[:, entrant] = 0.0
@@ -202,7 +206,8 @@ def _set_gradient(form: Formulation, estimates: Estimates, basis: Basis) -> None
     for row in range(len(form.rows)):
         factor = qp.multiplier(basis, row) - 2.0 * estimates.springs[row] * qp.level(basis, row)
         if factor != 0.0:
-            add_multiple(gradient, factor, form.rows[row])
+            for position in range(gradient.size):
+                gradient[position] += factor * form.rows[row, position]
     for slot in range(form.slots):
         variable = len(form.rows) + slot
         pull = 2.0 * estimates.springs[variable] * qp.level(basis, variable)

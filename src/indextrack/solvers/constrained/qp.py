@@ -30,7 +30,7 @@ import numpy as np
 from indextrack.solvers.constrained.positions import BUDGET, NOBODY, Formulation
 from indextrack_core.arrays import Floats, Ints, aligned
 from indextrack_core.compiler import kernel
-from indextrack_core.workspace import add_multiple, assign
+from indextrack_core.workspace import assign
 
 SLACK = 1e-8  # a smaller violation counts as none, and a tenth of it is not worth a step
 RIDGE = 3e-6  # keeps twins, and more stocks than days, from making the tableau singular
@@ -117,7 +117,8 @@ def _set_nonbasic(basis: Basis, variable: int, nonbasic: float) -> None:
     if change != 0.0:
         basis.nonbasic[variable] = nonbasic
         basis.scalars[DRIFT] += abs(change)
-        add_multiple(basis.basic, change, basis.tableau[variable])
+        for i in range(basis.basic.size):
+            basis.basic[i] += change * basis.tableau[variable, i]
         basis.work[0] += basis.basic.size
 
 
@@ -146,7 +147,8 @@ def _pivot(basis: Basis, variable: int, status: int) -> None:
         factor = tableau[j, variable]
         if factor != 0.0:
             tableau[j, variable] = 0.0
-            add_multiple(tableau[j], factor, row)
+            for i in range(row.size):
+                tableau[j, i] += factor * row[i]
     basis.work[0] += tableau.size
     basic, nonbasic = basis.basic, basis.nonbasic
     nonbasic[variable], basic[variable] = basic[variable], nonbasic[variable]
@@ -189,7 +191,8 @@ def _insert(form: Formulation, basis: Basis, variable: int, position: int) -> No
             column[j] = -2.0 * covariance(form, position, basis.basket[j - first])
         direct = -column[j] if j < first else column[j]
         if (j < first) == is_active(basis, j):  # a binding row or a free weight, which responds
-            add_multiple(tableau[variable], -direct, tableau[j])
+            for i in range(column.size):
+                tableau[variable, i] -= direct * tableau[j, i]
             basis.work[0] += column.size
         else:
             tableau[variable, j] += direct

@@ -25,7 +25,7 @@ from indextrack.solvers.exact.leaves import Baskets, Leaves, try_chosen, try_end
 from indextrack_core.arrays import Bools, Floats, Ints
 from indextrack_core.compiler import kernel
 from indextrack_core.tableau import eliminate, round_up
-from indextrack_core.workspace import add_multiple, allocate, assign
+from indextrack_core.workspace import allocate, assign
 
 ENDING = 3  # the stocks that `leaves` enumerates
 _SPLIT_FROM = 7  # stocks left to choose, below which a fresh diagonal costs more than it prunes
@@ -232,9 +232,11 @@ def bound(
         slopes[i] = r[i]
         mean += roots[i] * x[i] / m
     for i in range(n):
-        if x[i] > 0.0:
-            add_multiple(slopes[:width], -x[i], a[i])
-            slopes[i] += x[i] * d[i]
+        held = x[i]
+        if held > 0.0:
+            for j in range(width):
+                slopes[j] -= held * a[i, j]
+            slopes[i] += held * d[i]
     gain = 0.0
     for _ in range(rounds):
         for _sweep in range(2):
@@ -243,7 +245,8 @@ def bound(
                 if step != 0.0:
                     x[i] += step
                     mean += roots[i] * step / m
-                    add_multiple(slopes[:width], -step, a[i])
+                    for j in range(width):
+                        slopes[j] -= step * a[i, j]
                     slopes[i] += step * d[i]
         gain = 0.0
         climbed = -m * mean * mean  # no x can give a bound below this
@@ -318,7 +321,9 @@ def _raise_diagonal(a: Floats, d: Floats, x: Floats, work: Relaxation, stop: Int
             d[i] = best
             assign(row, inverse[i])
             for other in range(n):
-                add_multiple(inverse[other][: row.size], scale * row[other], row)
+                factor = scale * row[other]
+                for j in range(row.size):
+                    inverse[other, j] += factor * row[j]
         mu *= 0.7
     return _invert_p(a, d, inverse, row, stop)
 
