@@ -125,7 +125,7 @@ def _other_sizes(request: Request, found: Portfolio) -> pd.Series:
     market = request["market"]
     model = request["model"]
     row = market.row(found.end)
-    most = len(market.window(row, model.periods(market, row), market.members(row)).tickers)
+    most = len(market.members_window(row, model.periods(market, row)).tickers)
     search = Search(seed=found.seed, effort=QUICK)
     forecasts = {}
     for size in sorted({min(math.ceil(found.k * multiple), most) for multiple in OTHER_SIZES}):

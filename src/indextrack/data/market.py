@@ -158,8 +158,17 @@ class Market(core.Market):
         )
         said = {finding.kind for finding in ranked(self.warnings, end=dates[-1])}
         findings += [new for new in timing(prices, plain.index, dates) if new.kind not in said]
-        target = self._target_on(row)
-        return Window(**vars(plain), warnings=tuple(findings), target=target, stopped=stopped)
+        return Window(
+            tickers=plain.tickers,
+            prices=prices,
+            index=plain.index,
+            dates=dates,
+            periods_per_year=self.periods_per_year,
+            warnings=tuple(findings),
+            gaps=plain.gaps,
+            target=self._target_on(row),
+            stopped=stopped,
+        )
 
     def members_window(
         self, row: int, lookback: int, among: Collection[str] | None = None

@@ -278,7 +278,8 @@ def _caveats(
     """Yield what to know about the benchmark, and about rules in money that cannot be applied."""
     if not isinstance(model.benchmark, str) and problem.benchmark is not None:
         yield from _read_with("Benchmark", model.benchmark)
-        yield from () if mandate.benchmark_only else unweighted(problem.benchmark, window)
+        if not mandate.benchmark_only:
+            yield from unweighted(problem.benchmark, window)
         yield from off_index(problem.benchmark, window)
     elif mandate.sectors is not None:
         text = "The index's sector weights are fitted from prices, and so are noisy."

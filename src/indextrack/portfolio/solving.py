@@ -281,9 +281,15 @@ def _require_k_or_target(k: int | None, target_te: float | None) -> None:
 
 
 def _portfolio(
-    situation: Situation, decision: Decision, account: Account | None, **others: Any
+    situation: Situation,
+    decision: Decision,
+    account: Account | None,
+    *,
+    k: int,
+    seed: int,
+    warnings: tuple[Finding, ...],
+    rule_costs: pd.DataFrame | None,
 ) -> Portfolio:
-    """Return the figures of a decision, with the fields that do not follow from it in `others`."""
     window = situation.window
     left = decision.after
     weights = left.held
@@ -315,7 +321,10 @@ def _portfolio(
         after=after,
         account=account.statement if account else None,
         reason=remarks.reason(decision, account),
-        **others,
+        k=k,
+        seed=seed,
+        warnings=warnings,
+        rule_costs=rule_costs,
     )
 
 
