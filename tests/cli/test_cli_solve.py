@@ -11,9 +11,13 @@ import pytest
 from indextrack import Model, Search, backtest, load_market, read_request, review, solve
 from indextrack.cli import main
 from indextrack.cli.options import parser
+from indextrack.data import fetch
 from indextrack.data.readers.options import Options
 from indextrack.risk.covariance import ESTIMATORS
 from indextrack.risk.model import BENCHMARKS
+from indextrack.scoring.contest import score
+
+READERS = [read_request, Model, Options]
 
 FILES = {
     "held.csv": "ticker,shares\nX001,1000\nX002,2000\nX003,1500\nX004,800\n",
@@ -165,15 +169,18 @@ def test_a_target_takes_the_place_of_k(capfd):
 
 
 @pytest.mark.parametrize(
-    ("command", "function", "own"),
+    ("command", "takers", "own"),
     [
-        ("solve --k 3", solve, "data prices instance details trades"),
-        ("review", review, "data prices"),
-        ("backtest --k 3", backtest, "data prices plot trades"),
+        ("solve --k 3", [solve, Search, *READERS], "data prices instance details trades"),
+        ("review", [review, *READERS], "data prices"),
+        ("backtest --k 3", [backtest, Search, *READERS], "data prices plot trades"),
+        ("score", [score], "names out table plot"),
+        ("check prices.csv", [Options], "files index"),
+        ("fetch", [fetch], ""),
     ],
 )
-def test_every_option_is_named_after_an_argument_or_read_by_its_command(command, function, own):
+def test_every_option_is_named_after_an_argument_or_read_by_its_command(command, takers, own):
     options = set(vars(parser().parse_args(command.split())))
-    for taker in (function, read_request, Model, Search, Options):
+    for taker in takers:
         options -= set(inspect.signature(taker).parameters)
     assert options == {"command", "json", *own.split()}

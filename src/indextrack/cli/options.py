@@ -12,7 +12,10 @@ Result = TypeVar("Result")
 
 
 def parser() -> ArgumentParser:
-    """Return the parser. The `command` that it finds is the `module:function` to run."""
+    """Return the parser. The `command` that it finds is the `module:function` to run.
+
+    The docstring of the function that declares a command is that command's help.
+    """
     declarations = {
         "portfolios:solve": _solve,
         "portfolios:review": _review,
@@ -104,6 +107,7 @@ def _backtest(parser: ArgumentParser) -> None:
 def _score(parser: ArgumentParser) -> None:
     """Score your own solver on real problems, beside ours and the literature's."""
     add = parser.add_argument
+    # Not "solvers": `score` takes those by position, and `given` would pass them by name.
     add("names", nargs="*", metavar="SOLVER", help="file.py:name, module:name or a method's name")
     add("--instances", nargs="+", metavar="NAME", help="names, patterns, all or own.npy (three)")
     add("--k", nargs="+", type=int, metavar="K", help="sizes of basket (those with a best known)")
