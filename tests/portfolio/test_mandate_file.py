@@ -1,8 +1,10 @@
 """Mandates as files, with the files that they name."""
 
+from dataclasses import fields
+
 import pytest
 
-from indextrack import load_market, read_mandate, solve
+from indextrack import Mandate, load_market, read_mandate, solve
 from indextrack.support.errors import InputError
 
 EVERY_KEY = """
@@ -137,3 +139,9 @@ def test_any_list_of_tickers_may_be_a_file(read, key):
 def test_a_dictionary_is_no_mandate():
     with pytest.raises(InputError, match="a Mandate or a TOML file, not dict"):
         solve(load_market("simulated:stocks=20"), 3, mandate={"max_weight": 0.5})
+
+
+@pytest.mark.parametrize("key", sorted({x.name for x in fields(Mandate)} - {"files", "warnings"}))
+def test_every_key_has_a_type_that_is_checked(key):
+    with pytest.raises(InputError):
+        Mandate(**{key: object()})
