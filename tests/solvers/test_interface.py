@@ -8,6 +8,7 @@ import pytest
 
 from indextrack import InputError, Mandate, Search, SolverError, load_market, solve
 from indextrack.solvers import Limits, Solution
+from indextrack.solvers.interface import call
 from indextrack.support.errors import IgnoredOptionWarning
 
 Q = np.diag([4.0, 1.0, 9.0, 16.0])
@@ -134,6 +135,14 @@ def test_a_search_on_a_bare_matrix_checks_weights_against_the_limits():
         Search(lambda q, k, *, seed, limits: [0.2, 0.8, 0, 0]).run(Q, 3, limits)
     dusty = Search(lambda q, k, *, seed, limits: [0.5, 0.5 - 1e-8, 1e-8, 0]).run(Q, 3, limits)
     assert dusty.weights[2] == 0  # rounding is no breach of the floor
+
+
+def test_a_default_for_limits_stands_where_a_solver_is_scored_but_not_in_a_search():
+    def solver(q, k, *, seed, limits=None):
+        return [0 if limits is None else 1]
+
+    assert list(call(solver, Q, 1, seed=0).basket) == [0]
+    assert list(Search(solver).run(Q, 1).basket) == [1]
 
 
 def test_a_solver_cannot_change_the_limits_that_check_its_answer():

@@ -46,7 +46,10 @@ def options_of(solver: Solver) -> set[str]:
 
 def call(solver: Solver, q: Floats, k: int, *, seed: int, **options: Any) -> Solution:
     """Run `solver` with those of `options` that it takes, and return its checked answer."""
-    limits = options.setdefault("limits", Limits.none(len(q)))
+    limits = options.get("limits", Limits.none(len(q)))
+    declared = inspect.signature(solver).parameters.get("limits")
+    if declared and declared.default is declared.empty:  # otherwise its own default stands
+        options["limits"] = limits
     taken = {name: options[name] for name in options_of(solver) & options.keys()}
     ours = getattr(solver, "__module__", "").startswith("indextrack.solvers")
     try:

@@ -208,9 +208,8 @@ class Search:
             The basket, with weights that we have checked and a cost that we have computed.
         """
         q = checked(q, k)
-        solve: Solver = partial(call, self.solver, seed=self.seed, **self._settings())
         if limits is None:
-            return solve(q, k)
+            return self._call(q, k)
         require_arithmetic(limits, k)
         rules = limits.binding()
         if rules and "limits" not in options_of(self.solver):
@@ -218,7 +217,7 @@ class Search:
                 f"method {self.name!r} cannot honour {', '.join(rules)}: of a mandate's rules it "
                 "takes only exclude. Use 'fast' or 'anneal', or a solver that takes limits"
             )
-        found = solve(q, k, limits=limits) if rules else _among(solve, q, k, ~limits.exclude)
+        found = self._call(q, k, limits) if rules else _among(self._call, q, k, ~limits.exclude)
         w = _by_row(found, len(q))
         dust = (w > 0) & (w < _DUST) & (w != limits.held)
         if dust.any() and limits.allows(tidy := w * ~dust / w[~dust].sum()):
@@ -237,6 +236,10 @@ class Search:
         with install_timer("numba:compile", compiling.append):
             found = self.run(q, k, limits)
         return found, time.perf_counter() - start - sum(compiling)
+
+    def _call(self, q: Floats, k: int, limits: Limits | None = None) -> Solution:
+        limits = limits or Limits.none(len(q))
+        return call(self.solver, q, k, seed=self.seed, limits=limits, **self._settings())
 
 
 def _among(solve: Solver, q: Floats, k: int, allowed: np.ndarray) -> Solution:
