@@ -135,6 +135,7 @@ def test_a_search_on_a_bare_matrix_checks_weights_against_the_limits():
         Search(lambda q, k, *, seed, limits: [0.2, 0.8, 0, 0]).run(Q, 3, limits)
     dusty = Search(lambda q, k, *, seed, limits: [0.5, 0.5 - 1e-8, 1e-8, 0]).run(Q, 3, limits)
     assert dusty.weights[2] == 0  # rounding is no breach of the floor
+    assert dusty.cost == pytest.approx(dusty.weights**2 @ Q.diagonal()[:3], rel=1e-12)
 
 
 def test_a_default_for_limits_stands_where_a_solver_is_scored_but_not_in_a_search():

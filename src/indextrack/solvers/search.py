@@ -14,7 +14,7 @@ from indextrack.solvers.clock import clock_of, like
 from indextrack.solvers.constrained.feasibility import require_arithmetic
 from indextrack.solvers.exact import exact_search
 from indextrack.solvers.fast import fast_search
-from indextrack.solvers.interface import Solver, call, options_of
+from indextrack.solvers.interface import Solver, call, options_of, repriced
 from indextrack.solvers.limits import Limits
 from indextrack.support.errors import BreachError, IgnoredOptionWarning, InputError, suggestion
 from indextrack.support.findings import Finding
@@ -205,7 +205,11 @@ class Search:
             limits: A mandate's rules over the rows of `q`. The default is none.
 
         Returns:
-            The basket, with weights that we have checked and a cost that we have computed.
+            The basket, with weights that we have checked and a cost that we have computed. Under
+            `limits`, a weight below a millionth counts as rounding and is set to zero.
+
+        Raises:
+            SolverError: The method's answer is no portfolio, or breaks the `limits`.
         """
         q = checked(q, k)
         if limits is None:
@@ -221,7 +225,7 @@ class Search:
         w = _by_row(found, len(q))
         dust = (w > 0) & (w < _DUST) & (w != limits.held)
         if dust.any() and limits.allows(tidy := w * ~dust / w[~dust].sum()):
-            return replace(found, weights=tidy[found.basket])
+            return repriced(replace(found, weights=tidy[found.basket]), q, k)
         if not limits.allows(w):
             named = ", ".join(rules) or "the budget"
             error = BreachError(f"{self.name} returned weights that break the limits ({named})")
