@@ -91,10 +91,10 @@ def feasible_weights(limits: Limits, k: int, seconds: float = 10.0) -> Floats | 
     count = len(every.stock)
     if count > _SHORTLIST and (relaxed := solve(every, whole=False)) is not None:
         # The shortlist: what is held or included, what the relaxation uses, and a sample.
-        listed = limits.include | (limits.held > 0)
-        listed[every.stock[relaxed[:count] > 0]] = True
-        listed[first[:: max(len(first) // max(_SHORTLIST, 2 * k), 1)]] = True
-        attempts.insert(0, every.only(listed[every.stock]))
+        shortlisted = limits.include | (limits.held > 0)
+        shortlisted[every.stock[relaxed[:count] > 0]] = True
+        shortlisted[first[:: max(len(first) // max(_SHORTLIST, 2 * k), 1)]] = True
+        attempts.insert(0, every.only(shortlisted[every.stock]))
     for among in attempts:
         if (found := solve(among, whole=True)) is not None:
             return _shared_out(found, among, groups, len(limits.held))

@@ -135,10 +135,10 @@ class Breeder:
         if len(form.q) <= form.slots + outsiders:
             return self._whole
         self._walk(self._whole, basket, moving=False)
-        listed = np.isin(form.stock, form.stock[basket]) | (form.held > 0)
-        ranking = np.lexsort((self._whole.walker.estimates.least, listed))
+        shortlisted = np.isin(form.stock, form.stock[basket]) | (form.held > 0)
+        ranking = np.lexsort((self._whole.walker.estimates.least, shortlisted))
         best = form.stock[form.first_of_each_stock(ranking)[:outsiders]]
-        return Shortlist(form, self.stop, np.flatnonzero(listed | np.isin(form.stock, best)))
+        return Shortlist(form, self.stop, np.flatnonzero(shortlisted | np.isin(form.stock, best)))
 
     def _polish(self, found: Found) -> tuple[Found, Shortlist]:
         """Walk on from a basket, each time with a new short list, for as long as that helps."""
