@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indextrack.solvers.rivals.gradient import copy
 from indextrack_core.annealer import anneal
 from indextrack_core.arrays import Floats, Ints
 from indextrack_core.compiler import kernel
@@ -17,6 +16,7 @@ from indextrack_core.weights import (
     shift_for,
     solve_basket,
 )
+from indextrack_core.workspace import assign
 
 CHAINS = 100
 STEPS = 100_000
@@ -198,4 +198,4 @@ def _breed(q: Floats, shift: float, p: _Population) -> None:
                 worst = i
         if new and cost < p.costs[worst]:
             p.costs[worst] = cost
-            copy(p.child, p.baskets[worst])
+            assign(p.baskets[worst], p.child)

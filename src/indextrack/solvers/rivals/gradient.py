@@ -8,6 +8,7 @@ import numpy as np
 
 from indextrack_core.arrays import Floats, Ints
 from indextrack_core.compiler import strict_kernel
+from indextrack_core.workspace import assign
 
 SHRINKINGS = (0.5, 0.7, 0.8, 0.9)  # the paces at which `_stages` is run
 MOST_STEPS = 300  # in a stage
@@ -82,8 +83,8 @@ def _descend(
         for j in range(w.size):
             change += (trial[j] - w[j]) * (trial_gradient[j] - gradient[j])
         stiffness = max(change / moved, least)
-        copy(trial, w)
-        copy(trial_gradient, gradient)
+        assign(w, trial)
+        assign(gradient, trial_gradient)
 
 
 @strict_kernel
@@ -215,7 +216,7 @@ def _minimise(f: _Objective, w: Floats, scratch: Floats) -> None:
             if after <= before or length == 1.0:
                 break
             length /= 2
-        copy(landing, w)
+        assign(w, landing)
         if before - after <= LEAST_GAIN * abs(before):
             return
 
@@ -320,10 +321,3 @@ def _squared_distance(one: Floats, other: Floats) -> float:
     for j in range(one.size):
         total += (one[j] - other[j]) ** 2
     return total
-
-
-@strict_kernel
-def copy(source: np.ndarray, target: np.ndarray) -> None:
-    """Copy a vector. A kernel cannot assign a slice, since that may allocate."""
-    for j in range(source.size):
-        target[j] = source[j]
