@@ -62,7 +62,10 @@ class Block(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """The working state of a chain. One thread uses it for copy after copy."""
+    """The working state of a chain. One thread uses it for copy after copy.
+
+    The shapes of the arrays are declared as in `Tableau`.
+    """
 
     q: Floats
     shift: float

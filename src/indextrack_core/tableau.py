@@ -37,7 +37,11 @@ _RESIDUAL = 1e-9  # how far rounding may take an entry of Q u from 1
 
 
 class Tableau(NamedTuple):
-    """A basket's state. Zeros pad the rows to whole vectors, and M to a multiple of 4 rows."""
+    """A basket's state. Each array is declared with its shape: see `workspace`.
+
+    Zeros pad the arrays, so that loops run over whole vectors. "narrow" is k so padded, "wide" is
+    the number of stocks so padded, and "tall" is k rounded up to a multiple of 4.
+    """
 
     basket: Annotated[Ints, "k"]
     inverse: Annotated[Floats, "k", "narrow"]  # H

@@ -1,10 +1,11 @@
 """The working memory of kernels. They may not allocate, so Python does that for them beforehand.
 
-A *workspace* is a named tuple of arrays. Each field states its axes, by a name or by a length, as
-in ``inverse: Annotated[Floats, "k", "k"]``.
+A *workspace* is a named tuple of arrays, in which each field states its shape. For example,
+``rows: Annotated[Floats, 4, "k"]`` is an array of floats with 4 rows and k columns, and
+``allocate(ItsWorkspace, k=10)`` fills that field with ``np.zeros((4, 10))``.
 """
 
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,19 +19,21 @@ _DTYPES = {Floats: np.float64, Singles: np.float32, Ints: np.int64, Bits: np.uin
 
 
 def allocate(workspace: type[Workspace], **given: Any) -> Workspace:
-    """Return a `workspace` full of zeros, with any that it holds allocated in turn.
+    """Return a `workspace` whose arrays are full of zeros.
 
-    `given` has the length of each named axis, and the value of each field that states no axes. Its
-    ``dtype`` is that of the arrays whose type is left open.
+    `given` has the length of each named axis, and the value of each field that states no shape.
+    Its ``dtype`` is that of the arrays declared as ``NDArray[Any]``.
     """
     fields: list[Any] = []
     for name, declared in workspace.__annotations__.items():
-        if hasattr(declared, "__metadata__"):
-            shape = [given.get(axis, axis) for axis in declared.__metadata__]
-            dtype = _DTYPES.get(declared.__origin__) or given["dtype"]
-            fields.append(aligned(*shape, dtype=dtype))
-        else:
-            fields.append(given[name] if name in given else allocate(declared, **given))
+        if get_origin(declared) is Annotated:
+            array_type, *axes = get_args(declared)
+            shape = [given[axis] if isinstance(axis, str) else axis for axis in axes]
+            fields.append(aligned(*shape, dtype=_DTYPES.get(array_type) or given["dtype"]))
+        elif name in given:
+            fields.append(given[name])
+        else:  # a workspace within this one
+            fields.append(allocate(declared, **given))
     return workspace(*fields)
 
 
