@@ -4,6 +4,9 @@ PROFILE ?= quick
 BIN := .venv/bin
 READY := .venv/.ready
 
+# pip compiles nothing, so Python must keep what it compiles: the tests start it hundreds of times.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: book test coverage lint notebooks reproduce clean
 
 book: $(READY) ## render _build/html; DATA=FOLDER works the method chapter on those prices
