@@ -22,7 +22,7 @@ from indextrack.support.findings import Finding, Severity, listing
 VERSION = 1  # of the file format
 
 # A key is read and checked according to its type: one of these, or float, int or bool.
-Fraction = Annotated[float, "of the portfolio"]
+Proportion = Annotated[float, "of the portfolio"]
 Labels = Annotated[Any, "by ticker, or a file"]
 Tickers = Annotated[Sequence[str], "or a file"]  # they may cover more than one index
 KnownTickers = Annotated[Sequence[str], "with prices, or a file"]  # an unknown one is refused
@@ -123,23 +123,23 @@ class Mandate:
         {'AAPL': 1}
     """
 
-    min_weight: Fraction = 0.0
-    max_weight: Fraction = 1.0
+    min_weight: Proportion = 0.0
+    max_weight: Proportion = 1.0
     include: KnownTickers = ()
     exclude: Tickers = ()
     max_swaps: int | None = None
-    max_turnover: Fraction | None = None
+    max_turnover: Proportion | None = None
     cost_bps: float = 0.0
     cost_aversion: float = 10.0
     sectors: Labels = None
-    sector_band: Fraction | None = None
+    sector_band: Proportion | None = None
     constraints: Sequence[Constraint] = ()
     _: KW_ONLY
     universe: Tickers | None = None
     keep: KnownTickers = ()
     sell: bool = True
     ucits: bool = False
-    cash_buffer: Fraction = 0.0
+    cash_buffer: Proportion = 0.0
     min_trade: float = 0.0
     fee: float = 0.0
     lot: int = 1
@@ -149,7 +149,7 @@ class Mandate:
     benchmark_only: bool = False
     freeze: KnownTickers = ()
     issuers: Labels = None
-    active_band: Fraction | None = None
+    active_band: Proportion | None = None
     files: tuple[str, ...] = ()
     warnings: tuple[Finding, ...] = ()
 
@@ -188,7 +188,7 @@ class Mandate:
             return _as_tuple(key, tickers, str, 'tickers, such as ["AAPL"], or a file that exists')
         if key == "constraints":
             return _as_tuple(key, value, Constraint, "Constraint objects")
-        if key in _keys(Fraction, float, int):
+        if key in _keys(Proportion, float, int):
             _require_number(key, value)
         if key in _keys(bool) and not isinstance(value, bool | np.bool_):
             raise InputError(f"{key} must be true or false, got {value!r}")
@@ -251,10 +251,10 @@ def _is_number(value: object) -> bool:
 
 def _require_number(key: str, value: Any) -> None:
     if not (_is_number(value) and 0 <= value < math.inf):
-        hint = ": write 8% as 0.08" if key in _keys(Fraction) else ""
+        hint = ": write 8% as 0.08" if key in _keys(Proportion) else ""
         raise InputError(f"{key} must be a number, 0 or more, got {value!r}{hint}")
     # A floor, band or buffer of 100% makes no sense, so there 1 too is a slip for 1%.
-    if key in _keys(Fraction) and (value > 1 or (value == 1 and not key.startswith("max"))):
+    if key in _keys(Proportion) and (value > 1 or (value == 1 and not key.startswith("max"))):
         raise InputError(
             f"{key} = {value:g} must be a fraction of the portfolio, not a percentage. "
             f"Did you mean {value / 100:g}?"
