@@ -45,6 +45,7 @@ def test_run_writes_a_new_page_with_this_python(tmp_path, monkeypatch):
     decoy.mkdir(parents=True)
     (decoy / "kernel.json").write_text(json.dumps({"argv": ["false"], "display_name": "other"}))
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    monkeypatch.setenv("MPLBACKEND", "Agg")
     (tmp_path / "runs").mkdir()
     (tmp_path / "runs" / "rebalancing.html").write_text("an earlier run")
 
@@ -52,6 +53,7 @@ def test_run_writes_a_new_page_with_this_python(tmp_path, monkeypatch):
     assert (tmp_path / "runs" / "rebalancing.html").read_text() == "an earlier run"
     page = (tmp_path / "runs" / "rebalancing-2.html").read_text("utf-8")
     assert "a tracker of 4 stocks" in page
+    assert '<img alt="The tracker beside the index"' in page  # pyplot's, whatever the backend
     assert "Simulated data" in page
     assert "indextrack run rebalancing -p k 4 -p data simulated" in page
     markup = re.sub(r"<script>.*?</script>", "", page, flags=re.DOTALL)

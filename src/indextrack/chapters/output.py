@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from IPython import get_ipython
 from IPython.display import display
-from matplotlib import rcParams
+from matplotlib import get_backend, rcParams
 from matplotlib.figure import Figure
 
 from indextrack.chapters.markdown import without_roles
@@ -128,5 +128,7 @@ def show_pyplot_figures() -> None:
         return _picture(figure, titles or "A figure", simulated=False)
 
     if shell := get_ipython():
+        if get_backend().lower() == "agg":  # many CI machines ask for it, and it shows nothing
+            shell.run_line_magic("matplotlib", "inline")
         rcParams.update(STYLE | {"figure.figsize": (WIDTH, 3.2), "figure.dpi": 150})
         shell.display_formatter.mimebundle_formatter.for_type(Figure, picture)
