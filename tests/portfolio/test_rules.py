@@ -139,6 +139,7 @@ OIL = TICKERS[2::3]
 @pytest.mark.parametrize(
     ("k", "rules", "words"),
     [
+        (4, {"active_band": 0.01}, r"4 stocks capped at [\d.]+% or less make only"),
         (4, {"max_weight": 0.2}, r"4 stocks capped at 20%.*clash: k = 4; max_weight = 0.2\.$"),
         (4, {"min_weight": 0.4, "max_weight": 0.45}, r"clash: min_weight = 0.4; max_weight = 0.45"),
         (4, {"include": TICKERS[:5]}, r"5 stocks must be held.*clash: k = 4; include\.$"),

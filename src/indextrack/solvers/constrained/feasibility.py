@@ -46,7 +46,8 @@ def _clash(limits: Limits, k: int) -> str | None:
         small = np.r_[0, np.minimum(caps, limits.concentration.threshold).cumsum()][::-1]
         room = min(room, np.max(large + small))
     if room < 1 - ROUNDING:
-        limit = f"capped at {_percent(caps[0])}" if caps[0] < 1 else "with few large weights"
+        cap = _percent(caps[0]) + (" or less" if caps[-1] < caps[0] else "")
+        limit = f"capped at {cap}" if caps[0] < 1 else "with few large weights"
         return f"{most} stocks {limit} make only {_percent(room)} of the portfolio"
 
     # Each stock keeps at most its cap, and no more stocks stay than there is room for.
