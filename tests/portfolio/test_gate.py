@@ -228,6 +228,31 @@ def test_an_index_that_has_stopped_moving_is_refused(command):
     assert "Update the index file" in command("--cash 1e6", index=flat)
 
 
+def test_a_last_row_that_copies_the_one_before_is_refused_unless_it_is_a_holiday(command):
+    copied = PRICES.copy()
+    copied.iloc[-1] = copied.iloc[-2]
+    message = command("--cash 100000", copied)
+    assert "every close is the same" in message
+    assert command(f"--cash 100000 {advised('end', message)}", copied)["trades"]["back_dated"]
+    flat = MARKET.index.iloc[:-1].reindex(DATES).ffill()
+    assert command("--cash 100000", copied, flat)["trades"]
+
+
+def test_a_clash_names_rules_that_clash_whether_or_not_spare_cash_is_invested(shares, top):
+    cap = 0.9 * (shares * PRICES.iloc[-1]).pipe(lambda worth: worth.max() / worth.sum())
+    rules = {"sell": False, "min_trade": 6000}
+    assert not run(holdings=shares, rules=rules, cash=800).trades.table["trade"].any()
+    with pytest.raises(ImpossibleError, match=r"clash: max_weight = [\d.]+; sell = false\."):
+        run(holdings=shares, rules=rules | {"max_weight": cap}, cash=800)
+
+
+def test_cash_that_is_not_worth_investing_is_not_blamed_on_the_sizes_of_orders(shares):
+    rules = {"sell": False, "max_swaps": 0, "cost_bps": 1000, "cost_aversion": 1000}
+    found = run(holdings=shares, rules=rules, cash=50_000)
+    assert not found.trades.table["trade"].any()
+    assert "worth making" in finding(found, "idle-cash")
+
+
 def test_the_advice_after_a_takeover_invents_no_cash(last_month, top):
     table = last_month.to_holdings()
     with pytest.raises(DataError, match="delete its row and the column cash_before"):

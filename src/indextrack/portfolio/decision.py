@@ -192,6 +192,7 @@ def _with_waivers(situation: Situation, k: int, search: Search) -> Decision:
     allowed = situation.limits.max_swaps
     forced = len(situation.forced)
     wanted = 1 - situation.mandate.cash_buffer
+    refusals: list[tuple[Situation, InfeasibleError]] = []  # with the cash idle, and then invested
     while True:
         loosened, waived = _waive_turnover(situation)
         try:
@@ -200,12 +201,11 @@ def _with_waivers(situation: Situation, k: int, search: Search) -> Decision:
         except InfeasibleError as error:
             if situation.limits.max_swaps < forced:
                 situation = _loosened(situation, Swaps, by=1)
-            elif situation.invested == situation.held.sum() < wanted - TOLERANCE:
-                situation = situation.investing(wanted)
-            elif isinstance(error, ImpossibleError):
-                raise _name_clash(loosened, k, error) from None
-            else:
-                raise
+                continue
+            refusals.append((loosened, error))
+            if not situation.invested == situation.held.sum() < wanted - TOLERANCE:
+                raise _explained(refusals, k) from None
+            situation = situation.investing(wanted)
     if forced > allowed:
         new = len(decision.basket.index.difference(situation.held.index))
         text = (
@@ -257,25 +257,37 @@ def _search(situation: Situation, k: int, search: Search) -> Decision:
     return Decision(weights, found, situation, seconds, after)
 
 
-def _name_clash(situation: Situation, k: int, proof: ImpossibleError) -> ImpossibleError:
-    """Return `proof` with the rules that it needs: each one that it can do without is dropped."""
+def _explained(refusals: list[tuple[Situation, InfeasibleError]], k: int) -> InfeasibleError:
+    """Return the error for a mandate that was refused in each of several situations.
 
-    def impossible(situation: Situation, k: int) -> bool:
+    It is impossible only if that is proven in all of them. The error then names the rules that
+    the proofs need: each one that they can do without is dropped.
+    """
+    for _, proof in refusals:
+        if not isinstance(proof, ImpossibleError):
+            return proof
+
+    def impossible(ways: list[Situation], k: int) -> bool:
         nonlocal proof
-        try:
-            feasible_weights(situation.limits, k, _PROOF_SECONDS)
-        except ImpossibleError as smaller:
-            proof = smaller
-            return True
-        return False
+        for way in ways:
+            try:
+                feasible_weights(way.limits, k, _PROOF_SECONDS)
+                return False
+            except ImpossibleError as error:
+                smaller = error
+        proof = smaller
+        return True
 
-    everyone = len(situation.tickers)
+    ways = [way for way, _ in refusals]
+    everyone = len(ways[0].tickers)
     with progress("Finding the rules that clash"):
-        if impossible(situation, everyone):
+        if impossible(ways, everyone):
             k = everyone
-        for rule in situation.rules:
-            if impossible(fewer := situation.without(rule), k):
-                situation = fewer
+        for text in dict.fromkeys(rule.text for rule in ways[-1].rules):
+            fewer = [way.without(*(x for x in way.rules if x.text == text)) for way in ways]
+            if impossible(fewer, k):
+                ways = fewer
+    situation = ways[-1]
     named = list(dict.fromkeys(rule.text for rule in situation.rules))
     if k < everyone:
         named.insert(0, f"k = {k}")

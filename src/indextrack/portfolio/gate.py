@@ -30,6 +30,7 @@ _NEGLIGIBLE = 0.001  # of the account: a doubt about less of its value stops no 
 _FAR = 8
 _FALL = 1.2  # falls by this factor, as a 5-for-4 split does. A last close or a spike may rise so
 _RISE = 1.45  # rises by this factor, as a 2-for-3 split does
+_MANY = 5  # stocks: so many do not all stand still by chance
 _SHOWN = 10  # doubts in one refusal
 
 
@@ -68,6 +69,13 @@ def about_dates(market: Market, row: int, account: Account, end: Any) -> Iterato
     if row >= STALE and levels.iloc[-STALE - 1 :].nunique() == 1:
         cause = f"The index has not moved in the {STALE} periods up to {day(date)}."
         yield Doubt(None, "stale-index", cause, "Update the index file.")
+    moves = market.prices.iloc[max(row - 1, 0) : row + 1].diff().iloc[-1].dropna()
+    is_copy = len(moves) >= _MANY and not moves.any()
+    if is_copy and levels.iloc[-1] != levels.iloc[-2]:
+        before = day(levels.index[-2])
+        cause = f"The index moved on {day(date)}, but every close is the same as on {before}."
+        advice = f'Update the prices, or give end="{before}" for a back-dated list.'
+        yield Doubt(None, "copied-closes", cause, advice, "value")
     if account.date is not None and account.date > date and not account.positions.insisted:
         cause = f"The trade list is of {day(account.date)}, but the closes are of {day(date)}."
         advice = "Update the prices and the index, or give --insist to use the older closes."

@@ -149,6 +149,11 @@ def _on_orders(decision: Decision, account: Account) -> Iterator[Finding]:
     mandate = decision.situation.mandate
     if (idle := 1 - mandate.cash_buffer - decision.after.held.sum()) > _MUCH_CASH:
         text = f"The sizes of orders leave {idle:.1%} of the portfolio in cash, beyond any buffer."
+        if decision.ordered.empty:
+            text = (
+                f"{idle:.1%} of the portfolio stays in cash, beyond any buffer. No purchases were "
+                "found that the mandate allows and that are worth making."
+            )
         yield Finding(text, kind="idle-cash")
     table = decision.trades.table
     sold_out = table[table["shares_after"] == 0]
