@@ -23,6 +23,7 @@ sphinx:
       - book_gallery
       - book_package
       - book_steering
+      - book_types
       - jupyter_book
       - myst_nb
       - sphinx-mathjax-offline

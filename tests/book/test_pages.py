@@ -144,3 +144,9 @@ def test_without_its_library_the_opening_figure_is_a_picture(tab, site):
     tab.goto(site + PAGES[0])
     assert tab.locator(".tag_steerable img").is_visible()
     assert not tab.locator(".steer").count()
+
+
+def test_the_api_reference_shows_plain_types(book):
+    text = re.sub(r"<[^>]+>", "", (book / "book/manual/api.html").read_text("utf-8"))
+    assert "min_weight (float)" in text
+    assert "Annotated" not in text
