@@ -9,7 +9,7 @@ dependencies:
   - cloudpickle>=3.0
   - hatchling
   - ipykernel
-  - joblib>=1.5
+  - joblib>=1.6
   - jupyter-book>=1.0.4,<2
   - jupyterlab
   - jupytext
