@@ -12,7 +12,7 @@ from indextrack.portfolio.situation import Situation
 from indextrack.portfolio.trade_list import Trades
 from indextrack.solvers import Search, Solution
 from indextrack.solvers.constrained.feasibility import feasible_weights
-from indextrack.solvers.interface import options_of
+from indextrack.solvers.interface import takes_limits
 from indextrack.solvers.limits import TOLERANCE
 from indextrack.support.errors import BreachError, ImpossibleError, InfeasibleError, SolverError
 from indextrack.support.findings import Finding, listing
@@ -99,7 +99,7 @@ def decide(situation: Situation, k: int, search: Search) -> Decision:
     decision = _with_waivers(situation, k, search)
     seconds = decision.seconds
     faults = [_unknown_traded, _gap_sold, _twin_bought, _issuer_over_limit]
-    if "limits" not in options_of(search.solver):
+    if not takes_limits(search.solver):
         faults = []
     for _ in range(_MOST_REMEDIES):
         if not (fault := next((fault for fault in faults if fault(decision)), None)):

@@ -19,7 +19,7 @@ from indextrack.portfolio.account import WORTHLESS, Account
 from indextrack.portfolio.decision import Decision
 from indextrack.portfolio.situation import Situation
 from indextrack.solvers import Search
-from indextrack.solvers.interface import options_of
+from indextrack.solvers.interface import takes_limits
 from indextrack.support.errors import DataError, InfeasibleError
 from indextrack.support.findings import Finding, Severity, day
 from indextrack_core.arrays import Floats
@@ -156,7 +156,7 @@ def _in_pence(market: Market, row: int, tickers: pd.Index, affects: Any) -> Iter
 
 def about_gaps(decision: Decision, search: Search) -> Iterator[Doubt]:
     """Doubt an order that rests on missing prices, if the method could not be told to avoid it."""
-    if "limits" in options_of(search.solver):
+    if takes_limits(search.solver):
         return
     for ticker in decision.resting_on_gaps:
         cause = f"Method {search.name!r} would trade {ticker} on prices that are filled in."

@@ -15,7 +15,7 @@ from indextrack.portfolio.rules.kinds import Exclude, WholeLots
 from indextrack.portfolio.situation import Situation
 from indextrack.portfolio.trade_list import Trades
 from indextrack.solvers import Search
-from indextrack.solvers.interface import options_of
+from indextrack.solvers.interface import takes_limits
 from indextrack.solvers.limits import TOLERANCE
 from indextrack.support.errors import InfeasibleError, InputError
 from indextrack_core.arrays import Floats, Ints
@@ -81,7 +81,7 @@ def _affordable(situation: Situation, k: int, search: Search, account: Account) 
     one_lot = prices * _lot_sizes(situation.mandate, prices.index) / situation.value
     text = f"whole shares or lots, for which {situation.value:,.2f} is too little money"
     lots = WholeLots("lot", text, lower=ByStock(1.0, one_lot.to_dict()))
-    if "limits" not in options_of(search.solver):
+    if not takes_limits(search.solver):
         while len(decision.lost):  # a method that takes no limits can still leave stocks out
             situation = situation.with_rules(Exclude(lots.key, text, tuple(decision.lost)))
             decision = rounded(situation, decision.seconds)

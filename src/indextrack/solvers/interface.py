@@ -44,6 +44,11 @@ def options_of(solver: Solver) -> set[str]:
     return set(signature.parameters)
 
 
+def takes_limits(solver: Solver) -> bool:
+    """Tell whether `solver` can be given a mandate's rules. Any other can only leave stocks out."""
+    return "limits" in options_of(solver)
+
+
 def call(solver: Solver, q: Floats, k: int, *, seed: int, **options: Any) -> Solution:
     """Run `solver` with those of `options` that it takes, and return its checked answer."""
     limits = options.get("limits", Limits.none(len(q)))

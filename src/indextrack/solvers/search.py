@@ -14,7 +14,7 @@ from indextrack.solvers.clock import clock_of, like
 from indextrack.solvers.constrained.feasibility import require_arithmetic
 from indextrack.solvers.exact import exact_search
 from indextrack.solvers.fast import fast_search
-from indextrack.solvers.interface import Solver, call, options_of, repriced
+from indextrack.solvers.interface import Solver, call, options_of, repriced, takes_limits
 from indextrack.solvers.limits import Limits
 from indextrack.support.errors import BreachError, IgnoredOptionWarning, InputError, suggestion
 from indextrack.support.findings import Finding
@@ -216,7 +216,7 @@ class Search:
             return self._call(q, k)
         require_arithmetic(limits, k)
         rules = limits.binding()
-        if rules and "limits" not in options_of(self.solver):
+        if rules and not takes_limits(self.solver):
             raise InputError(
                 f"method {self.name!r} cannot honour {', '.join(rules)}: of a mandate's rules it "
                 "takes only exclude. Use 'fast' or 'anneal', or a solver that takes limits"
