@@ -59,10 +59,14 @@ class Decision:
 
     @property
     def resting_on_gaps(self) -> list[str]:
-        """The stocks with missing prices that are sold out by choice, or traded though unknown."""
+        """The stocks whose order is no forced sale, and rests on prices that were filled in.
+
+        Such a stock is sold out, or is traded although the model knows too little about it.
+        """
         gaps = self.situation.gaps
-        chosen = self.ordered.difference(list(self.situation.forced))
-        return [x for x in chosen if x in gaps and (gaps[x] or x not in self.basket)]
+        unforced = self.ordered.difference(list(self.situation.forced))
+        with_gaps = [ticker for ticker in unforced if ticker in gaps]
+        return [ticker for ticker in with_gaps if gaps[ticker] or ticker not in self.basket]
 
     @property
     def lost(self) -> pd.Index:
@@ -203,7 +207,8 @@ def _with_waivers(situation: Situation, k: int, search: Search) -> Decision:
                 situation = _loosened(situation, Swaps, by=1)
                 continue
             refusals.append((loosened, error))
-            if not situation.invested == situation.held.sum() < wanted - TOLERANCE:
+            leaves_cash_idle = situation.invested == situation.held.sum() < wanted - TOLERANCE
+            if not leaves_cash_idle:
                 raise _explained(refusals, k) from None
             situation = situation.investing(wanted)
     if forced > allowed:
@@ -263,9 +268,10 @@ def _explained(refusals: list[tuple[Situation, InfeasibleError]], k: int) -> Inf
     It is impossible only if that is proven in all of them. The error then names the rules that
     the proofs need: each one that they can do without is dropped.
     """
-    for _, proof in refusals:
-        if not isinstance(proof, ImpossibleError):
-            return proof
+    for _, refusal in refusals:
+        if not isinstance(refusal, ImpossibleError):
+            return refusal
+    _, proof = refusals[-1]
 
     def impossible(ways: list[Situation], k: int) -> bool:
         nonlocal proof

@@ -30,7 +30,7 @@ _NEGLIGIBLE = 0.001  # of the account: a doubt about less of its value stops no 
 _FAR = 8
 _FALL = 1.2  # falls by this factor, as a 5-for-4 split does. A last close or a spike may rise so
 _RISE = 1.45  # rises by this factor, as a 2-for-3 split does
-_MANY = 5  # stocks: so many do not all stand still by chance
+_MANY = 5  # stocks; if this many or more all repeat their close, that is no chance
 _SHOWN = 10  # doubts in one refusal
 
 

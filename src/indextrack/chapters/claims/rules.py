@@ -104,7 +104,7 @@ class Passage(NamedTuple):
     link: str
 
     def says(self, paper: str, *, ours: str, verdict: Verdict, choice: str = "") -> Claim:
-        """Return any claim."""
+        """Return the claim that the `paper` makes here, with what we found and the verdict."""
         return Claim(paper, self.place, ours, self.link, verdict, choice)
 
     def flattens(self, paper: str, share: float) -> Claim:
